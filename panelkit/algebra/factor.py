@@ -1,0 +1,141 @@
+"""Least squares through a triangular factor of [X | y].
+
+The factor R satisfies R'R = Z'Z, so it answers every least-squares question about the
+block Z, and the factors of two sets of rows add up to the factor of both.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+from . import Bools, Floats
+from .groups import chunks
+
+# Cholesky squares the condition number. Above this reciprocal it still keeps 11 digits.
+_WELL_CONDITIONED = 3e-3
+# A column is known to this share of its raw size, and survives the arithmetic to this
+# share of what is left once means are removed.
+STORED, _COMPUTED = 1e-13, 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    """A square upper-triangular matrix with the cross-products of some block."""
+
+    r: Floats
+
+    @classmethod
+    def of(cls, block: Floats) -> Factor:
+        """Factorise a tall block: by Cholesky where that is safe, else by QR."""
+        gram = block.T @ block
+        norms = np.sqrt(gram.diagonal())
+        live = np.flatnonzero(norms > 0)
+        scaled = gram[live][:, live] / norms[live] / norms[live, None]
+        root, failed = lapack.dpotrf(scaled) if len(live) else (scaled, True)
+        if not failed and 1 / np.linalg.norm(inverse(root), axis=1).max() > (
+            _WELL_CONDITIONED
+        ):
+            r = np.zeros_like(gram)
+            r[np.ix_(live, live)] = root * norms[live]
+            return cls(r)
+        parts = chunks(len(block), max(4096, 16 * block.shape[1]))
+        pieces = [np.linalg.qr(block[part], mode="r") for part in parts]
+        return cls.of_short(np.vstack([block[:0], *pieces]))
+
+    @classmethod
+    def of_short(cls, block: Floats) -> Factor:
+        """Factorise a block of few rows by QR."""
+        r = np.zeros((block.shape[1],) * 2)
+        if block.size:
+            r[: min(block.shape)] = np.linalg.qr(block, mode="r")
+        return cls(r)
+
+    def __add__(self, other: Factor) -> Factor:
+        return Factor.of_short(np.vstack([self.r, other.r]))
+
+    def times(self, matrix: Floats) -> Factor:
+        """Return the factor of ``block @ matrix``."""
+        return Factor.of_short(self.r @ matrix)
+
+    @property
+    def norms(self) -> Floats:
+        """Length of each column."""
+        norms: Floats = np.linalg.norm(self.r, axis=0)
+        return norms
+
+    def ss(self, combination: Floats) -> float:
+        """Sum of squares of ``block @ combination``."""
+        return float(np.square(self.r @ combination).sum())
+
+    def noise(self, raw_norms: Floats) -> Floats:
+        """How much of each column may be rounding error."""
+        return STORED * raw_norms + _COMPUTED * self.norms
+
+
+def inverse(upper: Floats) -> Floats:
+    """Invert a non-singular upper-triangular matrix."""
+    inverted: Floats = lapack.dtrtri(upper)[0] if upper.size else upper
+    return inverted
+
+
+def independent(columns: Floats, noise: Floats) -> Bools:
+    """Mark each column that the earlier ones leave more than noise of.
+
+    The noise in a column's residual is its own plus that of the columns that explain
+    it, so the verdict does not depend on units, or on which column carries a shift.
+    """
+    rows, size = columns.shape
+    if rows >= size and not np.tril(columns, -1).any():
+        clear = (np.abs(columns.diagonal()) > noise).all()
+        if clear and (noise @ np.abs(inverse(columns[:size])) < 1).all():
+            return np.ones(size, dtype=bool)
+    kept = np.zeros(size, dtype=bool)
+    basis, recipes = np.empty((size, rows)), np.zeros((size, size))
+    finite_noise = np.where(np.isfinite(noise), noise, 0)
+    for j in np.flatnonzero(np.linalg.norm(columns, axis=0) > noise):
+        rank = kept.sum()
+        residual, loadings = columns[:, j], np.zeros(rank)
+        for _ in range(2):  # once more, to restore orthogonality
+            step = basis[:rank] @ residual
+            residual, loadings = residual - step @ basis[:rank], loadings + step
+        recipe = -loadings @ recipes[:rank]
+        recipe[j] = 1
+        length = np.linalg.norm(residual)
+        if length > np.abs(recipe) @ finite_noise:
+            basis[rank], recipes[rank] = residual / length, recipe / length
+            kept[j] = True
+    return kept
+
+
+@dataclass(frozen=True, eq=False)
+class LeastSquares:
+    """The last column regressed on the others. Columns not kept have zero rows."""
+
+    kept: Bools
+    coef: Floats
+    root: Floats  # X @ root is orthonormal, so root @ root.T is the inverse of X'X
+    resid_ss: float
+
+    @property
+    def rank(self) -> int:
+        """Number of columns kept."""
+        return int(self.kept.sum())
+
+    @property
+    def residual(self) -> Floats:
+        """The combination of the block's columns that is the residual."""
+        return np.append(-self.coef, 1)
+
+
+def least_squares(factor: Factor, noise: Floats) -> LeastSquares:
+    """Regress on the independent columns. Infinite noise leaves a column out."""
+    kept = independent(factor.r[:, :-1], noise[:-1])
+    r = factor.r
+    if not kept.all():
+        r = Factor.of_short(r[:, np.append(kept, True)]).r
+    root = np.zeros((len(kept), len(r) - 1))
+    root[kept] = inverse(r[:-1, :-1])
+    return LeastSquares(kept, root @ r[:-1, -1], root, float(r[-1, -1] ** 2))
