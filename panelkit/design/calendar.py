@@ -1,0 +1,261 @@
+"""Time labels as positions on a calendar, for lags, leads and differences."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..algebra import Ints
+from ..algebra.groups import renumber
+from ..errors import PanelError, listing, show
+
+OBSERVED = "observed"
+_ASK = (
+    "Pass time_step= with a number or a frequency such as 'Q', or "
+    f"time_step={OBSERVED!r} to treat the periods in the data as consecutive."
+)
+# Frequencies by the calendar unit that they count.
+_UNITS = {
+    "Y": "B?[YA][SE]?",
+    "Q": "B?Q[SE]?",
+    "M": "B?M[SE]?",
+    "W": "W",
+    "B": "B",
+    "D": "D",
+}
+_MONTHS = {"Y": 12, "Q": 3, "M": 1}
+
+
+def chronology(labels: pd.Index) -> pd.Index:
+    """Read time labels as numbers, dates or periods, or say that they have no order."""
+    ranked = isinstance(labels, pd.CategoricalIndex)
+    values = pd.Index(labels.tolist()) if ranked else labels
+    kind = values.inferred_type
+    if kind in ("date", "datetime"):
+        return pd.DatetimeIndex(pd.to_datetime(values, utc=kind == "datetime"))
+    if values.dtype.kind in "iufM" or kind == "period":
+        return values
+    if values.dtype.kind == "m":
+        return pd.Timestamp(0) + values
+    if values.dtype.kind == "b":
+        return values.astype(int)
+    parsed = _parse(values.astype(str).str.strip())
+    if parsed is not None and parsed.is_unique:
+        return parsed
+    if ranked:
+        return pd.Index(labels.codes.astype(np.int64))
+    raise PanelError(
+        f"The time labels {listing(labels, 3)} have no known order. Convert them to "
+        "numbers, dates or an ordered Categorical; time_step= then sets the spacing."
+    )
+
+
+def _parse(text: pd.Index) -> pd.Index | None:
+    try:
+        if text.str.fullmatch(r"\d{4}[- ]?[Qq][1-4]").all():
+            return pd.PeriodIndex(text.str[:4] + "Q" + text.str[-1], freq="Q")
+        if text.str.fullmatch(r"\d{4}(-\d\d|[Mm]\d\d?)").all():
+            return pd.PeriodIndex(
+                text.str[:4] + "-" + text.str[5:].str.zfill(2), freq="M"
+            )
+        if text.str.match(r"\d{4}-\d\d-\d\d").all():
+            return pd.DatetimeIndex(pd.to_datetime(text, format="ISO8601"))
+        return pd.Index(pd.to_numeric(text.astype(object)))
+    except ValueError:
+        return None
+
+
+def time_order(labels: pd.Index) -> Ints:
+    """Return the positions that put time labels in order."""
+    return np.asarray(chronology(labels).argsort())
+
+
+@dataclass(frozen=True, eq=False)
+class Calendar:
+    """A way to count time, and the count that makes one period."""
+
+    unit: str  # a key of _UNITS, or "count", "fraction", "instant" or "observed"
+    step: int
+    known: pd.Index  # the chronology that it was made for
+    width: float = 1.0  # of a period, when labels are fractions
+
+    def positions(self, labels: pd.Index) -> Ints:
+        """Place time labels on the calendar."""
+        times = chronology(labels)
+        if _family(times) != _family(self.known):
+            raise PanelError(
+                f"The time labels {listing(labels, 3)} are not of the kind that the "
+                "model was fitted on."
+            )
+        if self.unit == OBSERVED:
+            places: Ints = self.known.union(times).sort_values().get_indexer(times)
+            return places
+        if self.unit in ("count", "fraction"):
+            return self._counted(times)
+        return _ordinals(times, self.unit)
+
+    def _counted(self, times: pd.Index) -> Ints:
+        if isinstance(times, pd.PeriodIndex):
+            return np.asarray(times.asi8, dtype=np.intp)
+        if self.unit == "count" and times.dtype.kind in "iu":
+            return np.asarray(times, dtype=np.intp)
+        origin = self.known.min() if self.unit == "fraction" else 0
+        exact = (times.to_numpy(dtype=float) - origin) / self.width
+        off = np.abs(exact - np.round(exact)) > 0.02
+        if off.any():
+            raise PanelError(
+                f"The time label {show(times[off][0])} is not a whole number of steps "
+                f"of {self.width:g} from the first. {_ASK}"
+            )
+        return np.asarray(np.round(exact), dtype=np.intp)
+
+
+def _family(times: pd.Index) -> str:
+    return (
+        str(times.dtype)
+        if isinstance(times, pd.PeriodIndex)
+        else str(times.dtype.kind == "M")
+    )
+
+
+def _ordinals(times: pd.Index, unit: str) -> Ints:
+    dates = times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times
+    if unit == "instant":
+        return np.asarray(dates.as_unit("ns").asi8, dtype=np.intp)
+    days = dates.tz_localize(None).to_numpy().astype("datetime64[D]")
+    if unit in _MONTHS:
+        return np.asarray(days.astype("datetime64[M]").astype(np.intp) // _MONTHS[unit])
+    if unit == "B":
+        if not np.is_busday(days).all():
+            raise PanelError(
+                "time_step is business days, but the data include weekends."
+            )
+        return np.asarray(np.busday_count(np.datetime64(0, "D"), days), dtype=np.intp)
+    count = np.asarray(days.astype(np.intp))
+    return (count + 3) // 7 if unit == "W" else count  # weeks start on Monday
+
+
+def make_calendar(labels: pd.Index, time_step: Any) -> Calendar:
+    """Declare the calendar of some time labels, or infer it if ``time_step`` is None."""
+    times = chronology(labels).sort_values()
+    dated = times.dtype.kind == "M"
+    if time_step is None:
+        return _infer(times)
+    if isinstance(time_step, str) and time_step == OBSERVED:
+        return Calendar(OBSERVED, 1, times)
+    if isinstance(time_step, Real):
+        size = float(time_step)
+        if dated or isinstance(time_step, bool) or not 0 < size < 2**53:
+            need = "a frequency such as 'M' or '7D'" if dated else "a positive number"
+            raise PanelError(f"For these time labels, time_step must be {need}.")
+        if size.is_integer() and times.dtype.kind != "f":
+            return Calendar("count", int(size), times)
+        if not isinstance(times, pd.PeriodIndex):
+            return Calendar("fraction", 1, times, size)
+    elif not dated and not isinstance(times, pd.PeriodIndex):
+        raise PanelError(
+            f"time_step={time_step!r} does not suit time labels that are numbers. "
+            f"Pass a number, or {OBSERVED!r}."
+        )
+    return Calendar(*_frequency(time_step), times)
+
+
+def _frequency(time_step: Any) -> tuple[str, int]:
+    text = getattr(time_step, "freqstr", time_step)
+    for unit, pattern in _UNITS.items():
+        found = isinstance(text, str) and re.fullmatch(
+            rf"([1-9]\d*)?{pattern}(-\w+)?", text
+        )
+        if found:
+            return unit, int(found[1] or 1)
+    try:
+        if isinstance(time_step, Real):
+            raise ValueError
+        nanoseconds = int(pd.tseries.frequencies.to_offset(time_step).nanos)
+    except (TypeError, ValueError):
+        nanoseconds = 0
+    if nanoseconds <= 0:
+        raise PanelError(f"time_step={time_step!r} is not a frequency. {_ASK}")
+    days, rest = divmod(nanoseconds, 86_400 * 10**9)
+    return ("instant", nanoseconds) if rest else ("D", days)
+
+
+def _infer(times: pd.Index) -> Calendar:
+    if len(times) < 2:
+        return Calendar(OBSERVED, 1, times)
+    if times.dtype.kind == "f":
+        calendar = Calendar("fraction", 1, times, float(np.diff(times).min()))
+    else:
+        unit = _date_unit(times) if times.dtype.kind == "M" else "count"
+        calendar = Calendar(unit, 1, times)
+    gaps = np.diff(calendar.positions(times))
+    step = int(gaps.min())
+    if (gaps % step).any() or 2 * (gaps == step).sum() < len(gaps):
+        raise PanelError(
+            f"The periods {listing(times, 5)} are irregularly spaced. {_ASK}"
+        )
+    if times.dtype.kind in "iu" and _packs_dates(times.to_numpy(), gaps > step):
+        raise PanelError(
+            f"The periods {listing(times, 3)} look like dates packed into numbers, "
+            f"which jump at each month's or year's end. Convert them to dates. {_ASK}"
+        )
+    return Calendar(calendar.unit, step, times, calendar.width)
+
+
+def _packs_dates(values: Ints, jumps: Any) -> bool:
+    """Spot 200112 followed by 200201, and the like for quarters and days."""
+    for base, most in ((10, 4), (100, 53), (10_000, 1231)):
+        year, rest = np.divmod(values, base)
+        if ((year >= 1800) & (year <= 2100) & (rest >= 1) & (rest <= most)).all():
+            return bool(jumps.any())
+    return False
+
+
+def _date_unit(dates: pd.DatetimeIndex) -> str:
+    days = _ordinals(dates, "D")
+    if len(set(days)) < len(days):
+        return "instant"
+    if len(set(_ordinals(dates, "M"))) == len(days) and not (np.diff(days) == 28).all():
+        # Allow for month ends and starts that move to a business day.
+        late = (dates.days_in_month - dates.day <= 3).all()
+        if late or dates.day.max() - dates.day.min() <= 3:
+            return "M"
+    gaps = np.diff(days)
+    weekdays_only = (dates.dayofweek < 5).all() and days[-1] - days[0] > 4
+    if gaps.min() == 1 and weekdays_only:
+        raise PanelError(
+            "The dates skip weekends, like trading days. Pass time_step='B' for "
+            f"business days, time_step={OBSERVED!r} to treat the dates in the data as "
+            "consecutive, or time_step='D' if a weekend is a gap."
+        )
+    return "D"
+
+
+def neighbours(
+    entity: Ints, time: Ints, labels: pd.Index, calendar: Calendar, back: int
+) -> Ints:
+    """Find each row's row ``back`` periods earlier in the same entity, or -1."""
+    places, slot = np.unique(calendar.positions(labels), return_inverse=True)
+    shift = max(min(back * calendar.step, 2**62), -(2**62))
+    wanted = pd.Index(places).get_indexer(places - shift)[slot]
+    rows = np.flatnonzero((entity >= 0) & (time >= 0))
+    found = np.full(len(entity), -1, dtype=np.intp)
+    if not len(rows):
+        return found
+    base, target = entity[rows] * len(places), wanted[time[rows]]
+    own = base + slot[time[rows]]
+    both = np.concatenate([own, np.where(target < 0, own, base + target)])
+    cells = renumber(both, (int(entity.max()) + 1) * len(places))[0]
+    holder = np.full(cells.size, -1, dtype=np.intp)
+    holder[cells.codes[: len(rows)]] = rows
+    if np.count_nonzero(holder >= 0) < len(rows):
+        raise PanelError(
+            "time_step is too coarse: an entity has several rows in one such period."
+        )
+    found[rows] = np.where(target < 0, -1, holder[cells.codes[len(rows) :]])
+    return found

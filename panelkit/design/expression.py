@@ -1,0 +1,355 @@
+"""Evaluating one factor's Python code on a frame.
+
+Every value carries the rows in which it is missing, by cause. A comparison such as
+``I(x > 0)`` would otherwise turn a missing x into False.
+
+Lags and stateful transforms are lifted out of the code and computed here: the first
+need the calendar, and the second must learn only from the rows that remain.
+"""
+
+from __future__ import annotations
+
+import ast
+import copy
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..algebra import Bools, Ints
+from ..errors import PanelError, nearest, unknown
+from .columns import floats, plain, refuse_numeric_text
+from .formula import KEYWORDS, display
+from .scope import Scope
+from .source import Source, by_position
+from .transforms import Labelled, Learnt, Shift, stateful
+
+Causes = dict[str, Bools]
+
+_HANDLES_MISSING = {"fillna", "isna", "isnull", "notna", "notnull", "isnan"}
+_HANDLES_MISSING |= {"nan_to_num", "isfinite"}
+_IGNORES_ENTITIES = {"shift": "lag", "diff": "diff", "pct_change": "diff"}
+_BINDS_NAMES = (ast.Lambda, ast.comprehension, ast.NamedExpr)
+_NEEDS_INTEGERS = (ast.BitAnd, ast.BitOr, ast.Invert, ast.Subscript)
+PENDING = object()  # a value that must wait for the row mask
+
+
+@dataclass(frozen=True, eq=False)
+class Value:
+    """What some code gave, and where it is missing."""
+
+    data: Any
+    causes: Causes
+
+
+def syntax(code: str) -> ast.expr:
+    """Parse a factor's code, and refuse what cannot mean what it seems to."""
+    try:
+        tree = ast.parse(code, mode="eval").body
+    except (SyntaxError, ValueError):
+        raise PanelError(
+            f"Cannot read {display(code)!r} in the formula. Quote a column name that "
+            "has spaces or symbols, or is a Python keyword, as in `my column`."
+        ) from None
+    for node in ast.walk(tree):
+        if isinstance(node, ast.BitXor):
+            raise PanelError(
+                f"'^' in {display(code)!r} is not a power in Python. Write I(x**2) for "
+                "a square, or a:b for an interaction."
+            )
+        if isinstance(node, _BINDS_NAMES):
+            raise PanelError(
+                f"{display(code)!r} has a lambda, comprehension or assignment. Move it "
+                "into a function or a column."
+            )
+    return tree
+
+
+def columns_in(code: str, scope: Scope) -> list[Any]:
+    """List the columns that a factor's code may read."""
+    if scope.column(code) is not None:
+        return [scope.column(code)]
+    nodes = list(ast.walk(syntax(code)))
+    calls = [node for node in nodes if isinstance(node, ast.Call)]
+    called = {id(call.func) for call in calls}
+    words = [n.id for n in nodes if isinstance(n, ast.Name) and id(n) not in called]
+    for call in calls:
+        if getattr(call.func, "id", "") == "Q":
+            words += [str(getattr(argument, "value", "")) for argument in call.args]
+    return [scope.column(word) for word in words if scope.column(word) is not None]
+
+
+@dataclass(eq=False)
+class Evaluator:
+    """Evaluates code on one frame."""
+
+    source: Source
+    scope: Scope
+    neighbours: Callable[[int], Ints]
+    memory: dict[str, Learnt]
+
+    def value(
+        self, tree: ast.expr, keep: Bools | None, integers: bool = False
+    ) -> Value:
+        """Evaluate. Without ``keep``, a stateful transform leaves the value pending."""
+        nodes = list(ast.walk(tree))
+        words = {getattr(n, "attr", None) or getattr(n, "id", None) for n in nodes}
+        # Integers overflow silently, so they stay only where floats would not serve.
+        integers |= "C" in words or any(isinstance(n, _NEEDS_INTEGERS) for n in nodes)
+        binder = _Binder(self, keep, integers, bool(words & _HANDLES_MISSING))
+        text = display(ast.unparse(tree))
+        try:
+            with np.errstate(all="ignore"):
+                bound_tree = ast.Expression(binder.visit(copy.deepcopy(tree)))
+                body = ast.fix_missing_locations(bound_tree)
+                if any(bound is PENDING for bound in binder.names.values()):
+                    return Value(PENDING, binder.causes)
+                data = eval(compile(body, "<formula>", "eval"), binder.names)
+        except PanelError:
+            raise
+        except Exception as error:
+            for name, column in binder.columns.items():
+                refuse_numeric_text(column, name)
+            raise PanelError(
+                f"Cannot evaluate {text!r}: {type(error).__name__}: {error}"
+            ) from error
+        return Value(data, binder.causes)
+
+    def by_row(self, data: Any, text: str) -> Any:
+        """Return a Series or a matrix with one row for each of the frame's."""
+        rows = len(self.source)
+        if isinstance(data, pd.DataFrame):
+            data = data.apply(lambda c: floats(self.by_row(c, text), text, "The term"))
+            data = data.to_numpy()
+        if isinstance(data, np.ndarray) and data.ndim == 2 and data.shape[1] == 1:
+            data = data[:, 0]
+        shape = (
+            (len(data),)
+            if isinstance(data, list | tuple)
+            else getattr(data, "shape", ())
+        )
+        if (
+            not isinstance(shape, tuple)
+            or shape[:1] != (rows,)
+            or shape[2:]
+            or 0 in shape[1:]
+        ):
+            raise PanelError(
+                f"{text!r} does not give one value for each of the {rows:,} rows."
+            )
+        if isinstance(data, pd.Series) and not data.index.equals(pd.RangeIndex(rows)):
+            if not data.index.sort_values().equals(pd.RangeIndex(rows)):
+                raise PanelError(f"The index of {text!r} does not match the data's.")
+            data = data.sort_index()
+        if len(shape) == 1:
+            return plain(by_position(data))
+        if not isinstance(data, np.ndarray) or data.dtype.kind not in "fiub":
+            raise PanelError(f"{text!r} has several columns, which must be numeric.")
+        return np.asarray(data, dtype=float)
+
+
+def absent(data: Any) -> Bools:
+    """Mark the rows in which a Series or a matrix is missing."""
+    missing: Bools = np.asarray(pd.isna(data))
+    return missing if missing.ndim == 1 else np.asarray(missing.any(axis=1))
+
+
+def union(causes: Causes, rows: int) -> Bools:
+    """Mark the rows that any cause touches."""
+    missing = np.zeros(rows, dtype=bool)
+    for mask in causes.values():
+        missing |= mask
+    return missing
+
+
+def _kind(value: Any) -> str:
+    return getattr(getattr(value, "dtype", None), "kind", "O")
+
+
+def _countable(value: Any) -> Any:
+    """Make True + True equal 2, and -True equal -1."""
+    return value * 1 if _kind(value) == "b" else value
+
+
+def _unbounded(value: Any) -> Any:
+    """Keep integer products from wrapping around."""
+    return value.astype(float) if _kind(value) in "biu" else value
+
+
+class _Binder(ast.NodeTransformer):
+    """Replaces names and lifted calls by generated names bound to their values."""
+
+    def __init__(
+        self, evaluator: Evaluator, keep: Bools | None, integers: bool, tolerant: bool
+    ) -> None:
+        self.evaluator, self.keep = evaluator, keep
+        self.integers, self.tolerant = integers, tolerant
+        self.names: dict[str, Any] = {}
+        self.columns: dict[str, pd.Series] = {}
+        self.causes: Causes = {}
+
+    def _bind(self, value: Any) -> ast.Name:
+        name = f"_{len(self.names)}"
+        self.names[name] = value
+        return ast.Name(name, ast.Load())
+
+    def _bind_rows(self, data: Any, cause: str, missing: Bools) -> ast.Name:
+        if missing.any() and not self.tolerant:
+            self.causes[cause] = missing
+            if getattr(data, "dtype", None) == "boolean":
+                data = data.fillna(False).astype(bool)
+        if getattr(data, "dtype", None) == np.int64 and not self.integers:
+            data = data.astype(float)
+        return self._bind(data)
+
+    def _bind_column(self, name: Any) -> ast.Name:
+        column = self.columns[str(name)] = plain(self.evaluator.source.column(name))
+        # A copy, so that no function in the formula can edit the caller's data.
+        return self._bind_rows(column.copy(), str(name), absent(column))
+
+    def visit_Name(self, node: ast.Name) -> ast.AST:
+        scope, source = self.evaluator.scope, self.evaluator.source
+        column = scope.column(node.id)
+        if column is not None:
+            return self._bind_column(column)
+        try:
+            value = scope.value(node.id)
+        except KeyError:
+            if nearest(node.id, KEYWORDS, cutoff=0.8):
+                raise unknown("effect", node.id, KEYWORDS) from None
+            raise source.no_such(node.id) from None
+        if isinstance(value, pd.Series) and len(value) == len(source):
+            value = source.aligned(value, node.id)
+        elif not isinstance(value, np.ndarray) or value.shape != (len(source),):
+            return self._bind(value)
+        value = plain(by_position(value))
+        return self._bind_rows(value, node.id, absent(value))
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
+        self.generic_visit(node)
+        if isinstance(node.op, ast.Add | ast.Sub | ast.Mult | ast.Div | ast.Pow):
+            adds = isinstance(node.op, ast.Add | ast.Sub)
+            cast = self._bind(_countable if adds else _unbounded)
+            node.left, node.right = (
+                ast.Call(cast, [x], []) for x in (node.left, node.right)
+            )
+        return node
+
+    def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.AST:
+        self.generic_visit(node)
+        if isinstance(node.op, ast.USub):
+            node.operand = ast.Call(self._bind(_countable), [node.operand], [])
+        return node
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        callee, scope = node.func, self.evaluator.scope
+        if not isinstance(callee, ast.Name):
+            if isinstance(callee, ast.Attribute) and callee.attr in _IGNORES_ENTITIES:
+                if scope.column(getattr(callee.value, "id", "")) is not None:
+                    raise PanelError(
+                        f"{display(ast.unparse(node))} would run across entities and "
+                        f"gaps. Use {_IGNORES_ENTITIES[callee.attr]}(...) instead."
+                    )
+            return self.generic_visit(node)
+        if callee.id == "Q":
+            return self._bind_column(ast.literal_eval(*node.args))
+        function = scope.function(callee.id)
+        if function is None:
+            guess = nearest(
+                callee.id, ["C", "I", "log", "exp", "sqrt", "lag", "lead", "diff"]
+            )
+            hint = (
+                f"Did you mean {guess!r}?" if guess else "numpy's are in scope as np."
+            )
+            raise PanelError(f"Unknown function {callee.id!r} in the formula. {hint}")
+        if isinstance(function, Shift):
+            return self._shift(node, function)
+        if stateful(function):
+            return self._transform(node, stateful(function))
+        node.args = [self.visit(argument) for argument in node.args]
+        node.keywords = [self.visit(keyword) for keyword in node.keywords]
+        node.func = self._bind(function)
+        return node
+
+    def _shift(self, node: ast.Call, shift: Shift) -> ast.AST:
+        evaluator, text = self.evaluator, display(ast.unparse(node))
+        rows = len(evaluator.source)
+        given = dict(zip("xk", node.args, strict=False))
+        given |= {str(keyword.arg): keyword.value for keyword in node.keywords}
+        count = len(node.args) + len(node.keywords)
+        if not {"x"} <= given.keys() <= {"x", "k"} or len(given) < count:
+            raise PanelError(f"{text} takes a variable and, optionally, k periods.")
+        everywhere = np.ones(rows, dtype=bool)
+        k = evaluator.value(given["k"], everywhere).data if "k" in given else 1
+        if not isinstance(k, int | float | np.number) or not float(k).is_integer():
+            raise PanelError(f"In {text}, k must be a whole number of periods.")
+        inner = evaluator.value(given["x"], everywhere, self.integers)
+        box = inner.data if isinstance(inner.data, Labelled) else None
+        data = evaluator.by_row(box.data if box else inner.data, text)
+        unknown_here = union(inner.causes, rows) | absent(data)
+        other = evaluator.neighbours(int(k) * shift.direction)
+        missing = (other < 0) | unknown_here[other]
+        moved = (
+            data[other]
+            if isinstance(data, np.ndarray)
+            else by_position(data.take(other))
+        )
+        if shift.subtracts:
+            if box or data.dtype.kind not in "fib":
+                raise PanelError(f"{text} needs numbers, not labels or text.")
+            moved, missing = (
+                data.astype(float) - moved.astype(float),
+                missing | unknown_here,
+            )
+        if isinstance(moved, np.ndarray):
+            moved[missing] = np.nan
+        elif self.tolerant or moved.dtype.kind == "f":
+            moved = plain(moved.mask(missing))
+        return self._bind_rows(
+            replace(box, data=moved) if box else moved, text, missing
+        )
+
+    def _transform(self, node: ast.Call, kind: Any) -> ast.AST:
+        evaluator, text = self.evaluator, display(ast.unparse(node))
+        rows = len(evaluator.source)
+        parts = [*node.args, *(keyword.value for keyword in node.keywords)]
+        values = [evaluator.value(part, self.keep) for part in parts]
+        causes = {k: mask for value in values for k, mask in value.causes.items()}
+        data = [value.data for value in values]
+        by_row = [
+            j for j, each in enumerate(data)
+            if isinstance(each, pd.Series) or getattr(each, "shape", ())[:1] == (rows,)
+        ]  # fmt: skip
+        for j in by_row:
+            each = evaluator.by_row(data[j], text)
+            data[j] = each if each.ndim == 2 else floats(each, text, "The argument of")
+            causes[text] = causes.get(text, False) | absent(data[j]) & ~union(
+                causes, rows
+            )
+        self.causes |= {cause: mask for cause, mask in causes.items() if mask.any()}
+        if self.keep is None:
+            return self._bind(PENDING)
+        use = self.keep & ~union(causes, rows)
+        if not use.any():
+            return self._bind(np.full(rows, np.nan))
+        for j in by_row:
+            data[j] = data[j][use]
+            if np.isinf(data[j]).any():
+                raise PanelError(f"The argument of {text} has infinite values.")
+        args = data[: len(node.args)]
+        kwargs = {
+            str(k.arg): v for k, v in zip(node.keywords, data[len(args) :], strict=True)
+        }
+        if text not in evaluator.memory:
+            transform = kind()
+            transform.memorize_chunk(*args, **kwargs)
+            transform.memorize_finish()
+            evaluator.memory[text] = Learnt(vars(transform))
+        part = np.asarray(
+            evaluator.memory[text].restore(kind).transform(*args, **kwargs)
+        )
+        whole = np.full((rows, *part.shape[1:]), np.nan)
+        whole[use] = part
+        return self._bind(whole)

@@ -1,0 +1,54 @@
+"""The rows of a panel, as pieces that each hold whole entities.
+
+Estimators see rows only through `Shards.map`, `Shards.sum` and `Shards.gather`. In
+memory there is one piece. A partitioned panel has many, and runs the same functions.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar
+
+T = TypeVar("T")
+U = TypeVar("U")
+
+
+class Shards(Generic[T]):
+    """A single piece, in memory."""
+
+    partitioned = False
+
+    def __init__(self, only: T) -> None:
+        self._only = only
+
+    def only(self, purpose: str) -> T:
+        """Return all the rows at once, for work that cannot be split."""
+        return self._only
+
+    def map(self, function: Callable[[T], U]) -> Shards[U]:
+        """Transform each piece. The function may reuse its argument's memory."""
+        return Shards(function(self._only))
+
+    def sum(self, function: Callable[[T], U]) -> U:
+        """Reduce each piece to something small, and `add` those up."""
+        return function(self._only)
+
+    def gather(self, function: Callable[[T], U]) -> list[U]:
+        """Reduce each piece to something small, and list those."""
+        return self.sum(lambda piece: [function(piece)])
+
+    def rows(self, function: Callable[[T], Any], names: str | list[str]) -> Any:
+        """Return row-level output: a named Series, or a frame with these columns."""
+        return function(self._only)
+
+
+def add(a: Any, b: Any) -> Any:
+    """Add two summaries. Tuples add by position, dicts by key, and None is zero."""
+    if a is None or b is None:
+        return b if a is None else a
+    if isinstance(a, tuple):
+        parts = map(add, a, b)
+        return a._make(parts) if hasattr(a, "_make") else tuple(parts)
+    if isinstance(a, dict):
+        return {key: add(a.get(key), b.get(key)) for key in {**a, **b}}
+    return a + b

@@ -1,0 +1,179 @@
+"""The caller's frame: a snapshot of it, read one column at a time."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import PanelError, listing, nearest, show
+
+
+def library(data: object) -> str:
+    """Name the package that an object's class comes from, without importing it."""
+    return type(data).__module__.partition(".")[0]
+
+
+def is_partitioned(data: object) -> bool:
+    """Whether this is a Dask collection."""
+    return library(data) in ("dask", "dask_expr")
+
+
+def _copies_on_write() -> bool:
+    major = int(pd.__version__.partition(".")[0])
+    return major >= 3 or pd.get_option("mode.copy_on_write") is True
+
+
+class Source:
+    """Columns and index levels by name, unaffected by the caller's later edits."""
+
+    def __init__(self, data: Any) -> None:
+        if isinstance(data, pd.DataFrame):
+            self._frame = data.copy(deep=not _copies_on_write())
+            self.index, names = self._frame.index, data.columns
+        elif library(data) == "polars" and hasattr(data, "get_column"):
+            self._frame, names = data.clone(), data.columns
+            self.index = pd.RangeIndex(data.height)
+        elif library(data) == "pyarrow" and hasattr(data, "column_names"):
+            self._frame, names = data, data.column_names
+            self.index = pd.RangeIndex(data.num_rows)
+        else:
+            hint = ""
+            if is_partitioned(data) or library(data) == "polars":
+                hint = " This needs the rows in memory: compute or collect them first."
+            raise PanelError(
+                "data must be a pandas or Polars DataFrame or an Arrow table, not "
+                f"{type(data).__name__}.{hint}"
+            )
+        self._columns: list[Hashable] = list(names)
+        self._extra: dict[Hashable, pd.Series] = {}
+        levels = [name for name in self.index.names if name is not None]
+        self.names: dict[Hashable, None] = dict.fromkeys([*self._columns, *levels])
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def __contains__(self, name: object) -> bool:
+        return isinstance(name, Hashable) and name in self.names
+
+    def adding(self, name: str, values: pd.Series) -> Source:
+        """Return a source with one more column."""
+        wider = copy.copy(self)
+        wider._extra = {**self._extra, name: values}
+        wider.names = {**self.names, name: None}
+        return wider
+
+    def level(self, name: Hashable) -> int | None:
+        """Find the index level that a name refers to, unless it is a column."""
+        if name not in self:
+            raise self.no_such(name)
+        if name in self._columns or name in self._extra:
+            return None
+        return list(self.index.names).index(name)
+
+    def no_such(self, name: object) -> PanelError:
+        """Make the error for a name that the frame lacks."""
+        guess = nearest(name, self.names)
+        hint = f"Did you mean {guess!r}?" if guess else f"It has {listing(self.names)}."
+        return PanelError(
+            f"The data have no column or index level {show(name)}. {hint}"
+        )
+
+    def column(self, name: Hashable) -> pd.Series:
+        """Return a column or an index level, labelled by position."""
+        if name in self._extra:
+            return self._extra[name]
+        level = self.level(name)
+        if level is not None:
+            return by_position(self.index.get_level_values(level))
+        if self._columns.count(name) > 1:
+            raise PanelError(f"Several columns are named {show(name)}. Rename them.")
+        return by_position(self._frame[name])
+
+    def aligned(self, values: Any, option: str) -> pd.Series:
+        """Return a value for each row, from a column name or the values themselves."""
+        if isinstance(values, str):
+            return self.column(values)
+        if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
+            values = values.iloc[:, 0]
+        if isinstance(values, pd.Series):
+            return by_position(self._by_label(values, option)).copy()
+        if isinstance(values, np.ndarray) and values.shape[1:] == (1,):
+            values = values[:, 0]
+        sized = hasattr(values, "__len__") and not isinstance(values, dict | set)
+        if not sized or getattr(values, "ndim", 1) != 1 or len(values) != len(self):
+            raise PanelError(
+                f"{option} must be a column name, or hold one value for each of the "
+                f"{len(self):,} rows."
+            )
+        return by_position(values).copy()
+
+    def _by_label(self, values: pd.Series, option: str) -> pd.Series:
+        own = values.index
+        if own.equals(self.index):
+            return values
+        if len(own) == len(self) and own.equals(pd.RangeIndex(len(own))):
+            if not pd.api.types.is_integer_dtype(self.index.dtype):
+                return values  # it has no labels of its own to go by
+        wanted = self.index
+        if all(name in self for name in own.names):
+            parts = [self.column(name) for name in own.names]
+            wanted = (
+                pd.MultiIndex.from_arrays(parts) if parts[1:] else pd.Index(parts[0])
+            )
+        elif not wanted.is_unique:
+            wanted = None
+        if wanted is not None and own.is_unique and own.nlevels == wanted.nlevels:
+            found = own.get_indexer(wanted)
+            used = np.unique(found[found >= 0])
+            if (found >= 0).all() or len(used) == len(own) > 0:
+                return values.reindex(wanted)
+        raise PanelError(
+            f"The index of {option} does not match the data's. Give it the same index, "
+            "or pass a column name, or an array in the data's row order."
+        )
+
+    def several(self, values: Any, option: str) -> list[tuple[str, pd.Series]]:
+        """Read an option that takes one variable or more, and name each."""
+        if isinstance(values, pd.DataFrame):
+            values = [values.iloc[:, j] for j in range(values.shape[1])]
+        elif isinstance(values, np.ndarray) and values.ndim == 2:
+            values = list(values.T)
+        elif not isinstance(values, list | tuple) or self._is_one_list(values):
+            values = [values]
+        if not values:
+            raise PanelError(f"{option} is empty. Name a column, or leave it out.")
+        named = []
+        for number, each in enumerate(values, 1):
+            name = each if isinstance(each, str) else getattr(each, "name", None)
+            unnamed = option if len(values) == 1 else f"{option} {number}"
+            label = unnamed if name is None else str(name)
+            named.append((label, self.aligned(each, option)))
+        return named
+
+    def _is_one_list(self, values: list[Any] | tuple[Any, ...]) -> bool:
+        if len(values) != len(self) or not all(map(pd.api.types.is_scalar, values)):
+            return False
+        return not all(value in self for value in values)
+
+
+def by_position(values: Any) -> pd.Series:
+    """Wrap one column from any library as a Series labelled 0, 1, 2 and so on."""
+    if library(values) == "polars":
+        whole = not values.null_count()
+        if values.dtype.is_float() or (values.dtype.is_integer() and whole):
+            return pd.Series(values.to_numpy(), copy=False)
+        try:
+            values = values.to_arrow()
+        except ImportError:
+            return pd.Series(values.to_list(), dtype=object)
+    if library(values) == "pyarrow":
+        values = values.to_pandas(integer_object_nulls=True)
+    if isinstance(values, pd.Series | pd.Index):
+        dtype = values.dtype
+        array = values.to_numpy() if isinstance(dtype, np.dtype) else values.array
+        return pd.Series(array, dtype=dtype, copy=False)
+    return pd.Series(values, copy=False)
