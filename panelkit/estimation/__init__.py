@@ -1,0 +1,1 @@
+"""Transformations of a panel, and the one solver that follows them."""

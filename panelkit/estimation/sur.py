@@ -1,0 +1,205 @@
+"""Estimating a system: OLS by equation, then GLS steps on the cross-products."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from ..algebra import Bools, Floats
+from ..algebra.factor import STORED, Factor, independent
+from ..algebra.groups import squares
+from ..algebra.restrictions import Restrictions
+from ..algebra.systems import CrossProducts, SingularError, inverse_root
+from ..design.systems import Equation, System
+from ..errors import PanelError, listing
+from .regression import Layout, Solution, centred, layout_of, require_freedom, solve
+
+# Shares stored in single precision add up only this well, relative to their residuals.
+_ADDS_UP = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class FirstStage:
+    """One equation by OLS."""
+
+    solution: Solution
+    basis: Floats  # orthonormal, spanning the weighted regressors
+    resids: Floats
+    raw_norm: float  # of the response
+
+
+def solve_equation(
+    equation: Equation, factor: Factor, centre: Floats, raw: Floats
+) -> Solution:
+    """Solve one equation from its factor, naming it if it cannot be solved."""
+    try:
+        layout = Layout(equation.terms, True)
+        require_freedom(
+            len(equation.sample),
+            len(equation.terms) + equation.recipe.formula.intercept,
+        )
+        if not equation.recipe.formula.intercept:
+            layout = layout_of(equation.terms, factor, centre, raw)
+        return solve(factor, layout, centre, raw, drop=None)
+    except PanelError as error:
+        raise PanelError(f"In equation {equation.label!r}: {error}") from None
+
+
+def by_ols(equation: Equation) -> FirstStage:
+    """Fit one equation by itself."""
+    sample = equation.sample
+    centre = np.average(sample.block, axis=0, weights=sample.weights)
+    raw, block = (
+        np.sqrt(squares(sample.block, sample.weights)),
+        centred(sample, centre).block,
+    )
+    solution = solve_equation(equation, Factor.of(block), centre, raw)
+    basis = (solution.whitener.T @ block[:, :-1].T).T
+    return FirstStage(solution, basis, block @ solution.residual, raw[-1])
+
+
+def require_regular(
+    system: System, stages: Sequence[FirstStage], way_out: str, full: bool
+) -> None:
+    """Refuse a system whose error covariance, or else its diagonal, is singular."""
+    resids = np.array([stage.resids for stage in stages]).T
+    lengths = np.sqrt(squares(resids))
+    noise = _ADDS_UP * lengths + [STORED * stage.raw_norm for stage in stages]
+    tied = _tied(Factor.of(resids).r if full else np.diag(lengths), noise)
+    cause = "their residuals are linearly dependent, as when the responses add up"
+    if len(tied) == 1:
+        cause = "it fits exactly"
+    elif len(tied) > len(resids) - max(stage.solution.rank for stage in stages):
+        cause = f"{len(resids)} rows are too few for {len(stages)} equations"
+    elif full and not tied and len(stages) < len(resids):
+        # With different regressors the residuals hide that shares add up to a constant.
+        responses = np.array([e.sample.block[:, -1] for e in system.equations]).T
+        shares = _tied(Factor.of(responses - responses.mean(axis=0)).r, noise)
+        if shares and not _tied(Factor.of(responses[:, shares]).r, noise[shares]):
+            tied, cause = shares, "their responses add up to a constant"
+    if tied:
+        raise PanelError(
+            f"The residual covariance is singular in equation{'s' * (len(tied) > 1)} "
+            f"{listing([system.labels[m] for m in tied], 10)}: {cause}. {way_out}"
+        )
+
+
+def _tied(columns: Floats, noise: Floats) -> list[int]:
+    """Find the first dependent column, with the earlier ones that explain it."""
+    kept = independent(columns, noise)
+    if kept.all():
+        return []
+    j = int(np.argmin(kept))
+    lengths = np.linalg.norm(columns[:, :j], axis=0)
+    shares = np.linalg.lstsq(columns[:, :j] / lengths, columns[:, j], rcond=None)[0]
+    return [*np.flatnonzero(np.abs(shares) > 10 * noise[j]).tolist(), j]
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """How to weight the equations."""
+
+    gls: bool
+    full_cov: bool = True
+    debiased: bool = False
+    sigma: Floats | None = None
+    steps: int = 1
+    tol: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class SystemSolution:
+    """The estimates. Weights and `root` refer to responses divided by `scale`."""
+
+    stages: tuple[FirstStage, ...]
+    products: CrossProducts
+    scale: Floats
+    coef: Floats
+    root: Floats  # coefficient by whitened score
+    whitener: Floats  # column of Q by whitened score
+    resids: Floats  # weighted and scaled
+    weight: Floats
+    sigma: Floats  # scaled; as estimated or given, before any diagonal is taken
+    ols_products: Floats  # of the scaled residuals of OLS, restricted if need be
+    iterations: int
+    converged: bool
+
+
+def solve_system(
+    stages: Sequence[FirstStage], plan: Plan, rules: Restrictions | None
+) -> SystemSolution:
+    """Estimate a system, subject to independent restrictions."""
+    resids = np.array([stage.resids for stage in stages]).T
+    scale = np.sqrt(squares(resids) / len(resids))
+    scale[scale == 0] = 1
+    resids /= scale
+    products = CrossProducts.of([stage.basis for stage in stages], resids)
+    start = np.concatenate([stage.solution.coef for stage in stages])
+    lift = linalg.block_diag(
+        *(s * each.solution.root for s, each in zip(scale, stages, strict=True))
+    )
+    bound = (
+        None
+        if rules is None
+        else (rules.matrix @ lift, rules.value - rules.matrix @ start)
+    )
+    freedom = np.sqrt(
+        [len(resids) - plan.debiased * each.solution.rank for each in stages]
+    )
+
+    def covariance(step: Floats) -> Floats:
+        if plan.sigma is not None:
+            return plan.sigma / scale / scale[:, None]
+        return products.residual_products(step) / freedom / freedom[:, None]
+
+    weight = np.diag(scale**2)  # OLS gives the unscaled equations equal weight
+    step, root = np.zeros(len(start)), np.diag(1 / scale[products.equation])
+    if bound is not None:
+        step, root = products.solve(weight, bound)
+    ols_products = products.residual_products(step)
+    sigma, iterations, change = covariance(step), 0, np.inf
+    while plan.gls and iterations < plan.steps and not change < plan.tol:
+        sigma, previous = covariance(step) if iterations else sigma, step
+        try:
+            half = inverse_root(sigma if plan.full_cov else np.diag(sigma.diagonal()))
+            step, root = products.solve(weight := half @ half.T, bound)
+        except SingularError:
+            raise PanelError(
+                f"The residual covariance became singular at step {iterations + 1}, so "
+                "the likelihood has no maximum. Use two-step SUR, fewer equations, or "
+                "full_cov=False."
+            ) from None
+        iterations, change = iterations + 1, float(np.abs(step - previous).max())
+    for m, stage in enumerate(stages):
+        resids[:, m] -= stage.basis @ step[products.equation == m]
+    coef, reported = start + lift @ step, lift @ root
+    if rules is not None:
+        coef, reported = _snapped(coef, reported, rules)
+    converged = plan.steps == 1 and not plan.tol or change < plan.tol
+    return SystemSolution(
+        tuple(stages),
+        products,
+        scale,
+        coef,
+        reported,
+        root,
+        resids,
+        weight,
+        sigma,
+        ols_products,
+        iterations,
+        converged,
+    )
+
+
+def _snapped(coef: Floats, root: Floats, rules: Restrictions) -> tuple[Floats, Floats]:
+    """Remove rounding, so that tied coefficients agree and fixed ones have no variance."""
+    back = np.linalg.pinv(rules.matrix, rcond=1e-15)
+    coef = coef - back @ (rules.matrix @ coef - rules.value)
+    root = root - back @ (rules.matrix @ root)
+    pinned: Bools = np.abs(back @ rules.matrix - np.eye(len(coef))).max(axis=1) < 1e-14
+    coef[pinned], root[pinned] = (back @ rules.value)[pinned], 0
+    return coef, root

@@ -1,0 +1,289 @@
+"""A covariance from scores, under the convention that was asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..algebra import Floats
+from ..design.calendar import time_order
+from ..design.labels import Key
+from ..design.shards import Shards
+from ..errors import PanelError, counted, in_words, warn
+from . import sandwich
+from .options import CovarianceSpec
+from .sandwich import Scores
+
+FEW_CLUSTERS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Covariance:
+    """``root @ meat @ root.T``, kept in parts so that tests stay well conditioned."""
+
+    root: Floats
+    meat: Floats
+    df: int | None  # of t; None for the normal
+    name: str  # short, for a table's cell
+    detail: str = ""  # the rest of the description
+    notes: tuple[str, ...] = ()
+    config: dict[str, Any] = field(default_factory=dict)
+    negligible: float = 0.0  # meat below this is rounding error
+
+    @property
+    def matrix(self) -> Floats:
+        """The covariance itself."""
+        product = self.root @ self.meat @ self.root.T
+        return (product + product.T) / 2
+
+    @property
+    def std_errors(self) -> Floats:
+        """NaN where the scores cancel exactly, which leaves a variance unknown."""
+        variances = np.einsum("ij,ij->i", self.root @ self.meat, self.root)
+        floor = self.negligible * np.square(self.root).sum(axis=1)
+        return np.sqrt(np.where(variances < floor, np.nan, variances))
+
+    @property
+    def description(self) -> str:
+        """A sentence for a summary."""
+        source = "the normal" if self.df is None else f"t({self.df})"
+        return f"Standard errors: {self.name}{self.detail}; p-values from {source}."
+
+    def of(self, rows: Any) -> Covariance:
+        """The covariance of some of the coefficients."""
+        return replace(self, root=self.root[rows])
+
+
+class Scored(NamedTuple):
+    """A shard's scores, and the groupings of its rows."""
+
+    scores: Scores
+    keys: dict[str, Key]
+
+
+@dataclass(frozen=True)
+class Freedom:
+    """What the small-sample factors count."""
+
+    nobs: int
+    rank: int  # coefficients estimated
+    absorbed: int = 0  # rank of the effects, beyond any constant among those
+    hidden_level: bool = False  # whether the effects hold the constant
+    effects: dict[str, int] = field(default_factory=dict)  # levels, by key
+
+    def scale(self, spec: CovarianceSpec, absorbed: int) -> float:
+        """Return n over the degrees of freedom."""
+        counts = {None: absorbed, True: self.absorbed, False: 0}[spec.count_effects]
+        left = self.nobs - counts - spec.extra_df - self.rank * spec.debiased
+        if left < 1:
+            raise PanelError("extra_df leaves no residual degrees of freedom.")
+        return self.nobs / left
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """Everything that a covariance is estimated from."""
+
+    shards: Shards[Scored]
+    root: Floats
+    mean_square: float  # of the residuals, over n
+    freedom: Freedom
+    clusters: dict[str, str]  # the user's name for each key
+    bandwidth: Callable[[int], float] = sandwich.rule_of_thumb
+    level_first: bool = False  # the first score is that of a constant added back
+
+
+def estimate(spec: CovarianceSpec, evidence: Evidence) -> Covariance:
+    """Estimate the covariance that was asked for."""
+    freedom = evidence.freedom
+    df = freedom.nobs - freedom.absorbed - freedom.rank if spec.debiased else None
+    scale = freedom.scale(spec, freedom.absorbed)
+    named = f" ({spec.convention.name} convention)" if spec.convention else ""
+    base = Covariance(
+        evidence.root,
+        scale * evidence.mean_square * np.eye(evidence.root.shape[1]),
+        df,
+        "unadjusted",
+        named,
+        config={"debiased": spec.debiased},
+        negligible=1e-16 * evidence.mean_square,
+    )
+    if spec.kind == "unadjusted":
+        return base
+    if spec.kind == "clustered":
+        return _clustered(spec, evidence, base)
+    if spec.kind in ("kernel", "autocorrelated"):
+        return _kernel(spec, evidence, base, scale)
+    meat = evidence.shards.sum(lambda shard: shard.scores.gram())
+    if spec.kind == "hc0" or scale == 1:
+        return replace(base, meat=meat, name="robust", detail=", HC0" + named)
+    return replace(
+        base, meat=scale * meat, name="robust", detail=", HC1" * spec.debiased + named
+    )
+
+
+def _kernel(
+    spec: CovarianceSpec, evidence: Evidence, base: Covariance, scale: float
+) -> Covariance:
+    labels = evidence.shards.gather(lambda shard: shard.keys["time"].labels)[0]
+    if len(labels) < 2:
+        raise PanelError(f"cov_type={spec.kind!r} needs at least two periods.")
+    order = time_order(labels)
+    bandwidth = (
+        evidence.bandwidth(len(order)) if spec.bandwidth is None else spec.bandwidth
+    )
+    weights = sandwich.kernel_weights(spec.kernel, bandwidth, len(order))
+
+    def within_entities(shard: Scored) -> Floats:
+        entity, time = (shard.keys[key].groups.codes for key in ("entity", "time"))
+        rows = np.argsort(entity * len(order) + np.argsort(order)[time], kind="stable")
+        return sandwich.hac(shard.scores.rows(rows), weights, entity[rows])
+
+    if spec.kind == "kernel":
+        sums = evidence.shards.sum(
+            lambda shard: shard.scores.by(shard.keys["time"].groups)
+        )
+        name, meat = "Driscoll-Kraay", sandwich.hac(sums[order], weights)
+    else:
+        name, meat = "HAC by entity", evidence.shards.sum(within_entities)
+    return replace(
+        base,
+        meat=scale * meat,
+        name=name,
+        detail=f", {spec.kernel} kernel, bandwidth {bandwidth:g}{base.detail}",
+        config={**base.config, "kernel": spec.kernel.lower(), "bandwidth": bandwidth},
+    )
+
+
+def _clustered(
+    spec: CovarianceSpec, evidence: Evidence, base: Covariance
+) -> Covariance:
+    convention, freedom, names = spec.convention, evidence.freedom, evidence.clusters
+    assert convention is not None
+
+    def sum_scores(shard: Scored) -> sandwich.Terms:
+        ways = [shard.keys[key] for key in names]
+        return sandwich.cluster_terms(
+            shard.scores, [way.groups for way in ways], [way.shared for way in ways]
+        )
+
+    terms = evidence.shards.sum(sum_scores)
+    counts = {key: terms[(j,)].clusters for j, key in enumerate(names)}
+    fewest = min(counts, key=counts.__getitem__)
+    if counts[fewest] < 2:
+        raise PanelError(
+            f"{names[fewest]!r} has a single cluster, from which no variance can be "
+            "estimated. Cluster by something finer."
+        )
+
+    def correction(clusters: int) -> float:
+        if not (convention.cluster_factor or spec.group_debias):
+            return 1.0
+        size = counts[fewest] if convention.cluster_factor else clusters
+        rows = freedom.nobs - (spec.debiased or spec.group_debias)
+        return size / (size - 1) * rows / freedom.nobs
+
+    scale = freedom.scale(spec, _counted_effects(spec, evidence, counts))
+    meat, notes = _definite(scale * sandwich.multiway(terms, correction), evidence)
+    if counts[fewest] < FEW_CLUSTERS:
+        notes += (
+            f"Caution: with only {counts[fewest]} clusters, standard errors tend to be "
+            "too small.",
+        )
+    sizes = in_words([f"{count:,}" for count in counts.values()])
+    return replace(
+        base,
+        meat=meat,
+        df=counts[fewest] - 1 if convention.cluster_df and spec.debiased else base.df,
+        name=f"clustered by {in_words(list(names.values()))}",
+        detail=f" ({sizes} clusters, {convention.name} convention)",
+        notes=notes,
+        config={
+            **base.config,
+            "convention": convention.name.lower(),
+            "clusters": {names[key]: count for key, count in counts.items()},
+        },
+    )
+
+
+def _definite(meat: Floats, evidence: Evidence) -> tuple[Floats, tuple[str, ...]]:
+    """Repair a multiway meat that is not positive semi-definite."""
+    if len(evidence.clusters) == 1:
+        return meat, ()
+    # A constant added back to demeaned data scores zero in every absorbed group, so its
+    # own entry is often negative. That must not disturb the slopes.
+    first = int(evidence.level_first)
+    repaired, out = sandwich.clipped(meat[first:, first:]), np.zeros_like(meat)
+    if repaired is None:
+        out[first:, first:] = meat[first:, first:]
+        variances = np.einsum("ij,ij->i", evidence.root @ meat, evidence.root)
+        return (meat if (variances > 0).all() else out), ()
+    note = (
+        "The multiway clustered covariance was not positive semi-definite, so its "
+        "negative eigenvalues were set to zero."
+    )
+    warn(note)
+    out[first:, first:] = repaired
+    return out, (note,)
+
+
+def _counted_effects(
+    spec: CovarianceSpec, evidence: Evidence, counts: dict[str, int]
+) -> int:
+    """The absorbed rank that a clustered covariance is charged for."""
+    freedom = evidence.freedom
+
+    def nested(effect: str) -> list[bool]:
+        return [
+            key == effect
+            or (
+                count <= freedom.effects[effect]
+                and _nested(evidence.shards, effect, key)
+            )
+            for key, count in counts.items()
+        ]
+
+    if spec.convention and spec.convention.excuses_each_nested:
+        loose = [
+            size - 1 for key, size in freedom.effects.items() if not any(nested(key))
+        ]
+        return min(freedom.hidden_level + sum(loose), freedom.absorbed)
+    excused = len(freedom.effects) == 1 and all(nested(*freedom.effects))
+    return 0 if excused else freedom.absorbed
+
+
+def _nested(shards: Shards[Scored], effect: str, cluster: str) -> bool:
+    def owners(shard: Scored) -> tuple[int, list[Floats]]:
+        inner, outer = shard.keys[effect], shard.keys[cluster]
+        if not inner.groups.nested_in(outer.groups):
+            return 1, []
+        if not inner.shared:
+            return 0, []
+        # NaN marks a level that is absent here. Unshared clusters are this shard's own.
+        owner = inner.groups.one_each(outer.groups.codes) if outer.shared else -1
+        return 0, [np.where(inner.groups.counts > 0, owner, np.nan)]
+
+    strays, parts = shards.sum(owners)
+    if strays or not parts:
+        return not strays
+    table = np.array(parts)
+    agreed = np.nanmin(table, axis=0) == np.nanmax(table, axis=0)
+    return bool(agreed.all() and ((table < 0).sum(axis=0) <= 1).all())
+
+
+def unknown_errors(covariance: Covariance, names: list[str]) -> Covariance:
+    """Add a note if some standard errors cannot be estimated."""
+    lost = [names[j] for j in np.flatnonzero(np.isnan(covariance.std_errors))]
+    if not lost:
+        return covariance
+    note = (
+        f"This covariance gives no standard error for {counted(len(lost), 'coefficient')} "
+        f"({', '.join(lost[:3])}{', ...' * (len(lost) > 3)}): the scores cancel within "
+        "its clusters or periods."
+    )
+    if lost != ["Intercept"]:
+        warn(note)
+    return replace(covariance, notes=(*covariance.notes, note))

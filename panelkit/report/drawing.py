@@ -1,0 +1,157 @@
+"""Drawing labelled numbers with matplotlib."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import optional
+
+_LABELLED = 40  # groups that can each have a tick label
+_PIXELS = 300  # rows and columns in a picture of coverage
+_MARKERS = "osD^vP<X>"
+
+
+def _axes(ax: Any, height: float) -> Any:
+    pyplot = optional("matplotlib.pyplot", "matplotlib", "Plotting")
+    if ax is None:
+        ax = pyplot.subplots(
+            figsize=(6.4, min(max(height, 2.6), 14)), layout="constrained"
+        )[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def _literal(label: object) -> str:
+    """Keep dollar signs from starting mathematics, and midnight out of dates."""
+    text = ":".join(map(str, label)) if isinstance(label, tuple) else str(label)
+    return text.removesuffix(" 00:00:00").replace("$", r"\$")
+
+
+def intervals(tables: dict[str, pd.DataFrame], label: str, ax: Any) -> Any:
+    """Draw each table's estimates and intervals, a row a term."""
+    terms = next(iter(tables.values())).index
+    ax = _axes(ax, 1.1 + len(terms) * (0.12 + 0.16 * len(tables)))
+    places, handles = np.arange(len(terms)), []
+    for j, table in enumerate(tables.values()):
+        rows = places + 0.7 * (j - (len(tables) - 1) / 2) / len(tables)
+        marker = _MARKERS[j % len(_MARKERS)]
+        handles += ax.plot(table["estimate"], rows, marker, markersize=5)
+        ax.hlines(rows, table["lower"], table["upper"], color=handles[-1].get_color())
+    ax.axvline(0, color="0.6", linewidth=0.8, zorder=0)
+    every = -(-len(terms) // 70)
+    ax.set_yticks(places[::every], [_literal(term) for term in terms[::every]])
+    ax.set(ylim=(len(terms) - 0.5, -0.5), xlabel=label)
+    if len(tables) > 1:
+        names, columns = [_literal(name) for name in tables], min(len(tables), 4)
+        ax.legend(
+            handles,
+            names,
+            frameon=False,
+            ncols=columns,
+            loc="lower center",
+            bbox_to_anchor=(0.5, 1),
+        )
+    return ax
+
+
+def ranked(
+    table: pd.DataFrame, group: str, label: str, reference: float | None, ax: Any
+) -> Any:
+    """Draw groups' estimates in order: named points if few, a curve if many."""
+    table, few = table.sort_values("estimate"), len(table) <= _LABELLED
+    ax, ranks = (
+        _axes(ax, 1.1 + 0.22 * len(table) if few else 4.2),
+        np.arange(1, len(table) + 1),
+    )
+    ax.plot(
+        table["estimate"],
+        ranks,
+        "o" if few else "-",
+        markersize=5,
+        label=f"Each {_literal(group)}",
+    )
+    if "lower" in table:
+        faint = (
+            {}
+            if few
+            else {"alpha": max(0.02, min(0.4, 60 / len(table))), "rasterized": True}
+        )
+        ax.hlines(
+            ranks,
+            table["lower"],
+            table["upper"],
+            linewidth=1.2 if few else 0.7,
+            **faint,
+        )
+    if few:
+        ax.set_yticks(ranks, [_literal(name) for name in table.index])
+    elif (
+        "lower" in table
+    ):  # a few wild slopes from short groups must not flatten the rest
+        low, high = table["estimate"].quantile([0.01, 0.99])
+        low, high = np.nanmin([low, reference]), np.nanmax([high, reference])
+        if high > low:
+            ax.set_xlim(low - 0.4 * (high - low), high + 0.4 * (high - low))
+    if reference is None:
+        ax.axvline(0, color="0.6", linewidth=0.8, zorder=0)
+    else:
+        ax.axvline(
+            reference,
+            color="C3",
+            linestyle="--",
+            label=f"Common slope, {reference:.3g}",
+        )
+        ax.legend(frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
+    ax.set(
+        xlabel=_literal(label), ylabel=_literal(group if few else f"{group}, by rank")
+    )
+    return ax
+
+
+def presence(
+    rows: Any, columns: Any, entities: pd.Index, periods: pd.Index, ax: Any
+) -> Any:
+    """Draw which cells of a panel are filled. A pixel of many cells shows their share."""
+    spans = pd.Series(columns).groupby(rows).agg(["min", "max", "size"])
+    order = np.lexsort((-spans["size"], -spans["max"], spans["min"]))
+    sizes = len(entities), len(periods)
+    bins = [np.arange(size) * min(size, _PIXELS) // size for size in sizes]
+    image = np.zeros((bins[0][-1] + 1, bins[1][-1] + 1))
+    np.add.at(image, (bins[0][np.argsort(order)[rows]], bins[1][columns]), 1)
+    image /= np.outer(*map(np.bincount, bins))
+    few = len(entities) <= _LABELLED
+    ax = _axes(ax, 1.1 + 0.22 * len(entities) if few else 4.2)
+    extent = (-0.5, sizes[1] - 0.5, sizes[0] - 0.5, -0.5)
+    ax.imshow(
+        image,
+        cmap="Blues",
+        vmin=0,
+        vmax=1.3,
+        aspect="auto",
+        extent=extent,
+        interpolation="nearest",
+    )
+    if few:
+        ax.set_yticks(range(sizes[0]), [_literal(name) for name in entities[order]])
+        ax.hlines(
+            np.arange(0.5, sizes[0] - 1), *extent[:2], color="white", linewidth=1.5
+        )
+    if sizes[1] <= 2 * _LABELLED:
+        ax.vlines(
+            np.arange(0.5, sizes[1] - 1), *extent[2:], color="white", linewidth=0.8
+        )
+    names = [_literal(name) for name in periods]
+    every = -(-sizes[1] * (max(map(len, names)) + 3) // 70)
+    ax.set_xticks(range(0, sizes[1], every), names[::every])
+    ax.set(
+        xlabel=_literal(periods.name),
+        ylabel=_literal(entities.name) + ", by entry and exit" * (not few),
+    )
+    ax.set_title(
+        f"{len(rows):,} rows fill {len(rows) / sizes[0] / sizes[1]:.0%} of the panel (shaded)",
+        fontsize="medium",
+    )
+    return ax

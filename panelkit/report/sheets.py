@@ -1,0 +1,124 @@
+"""Tables as CSV and Excel, where a figure is a number and no text is a formula."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from pathlib import Path
+from typing import Any
+
+from ..errors import optional
+from .content import Content, Grid, Interval, Number, Row, plain
+
+
+def _unstacked(rows: tuple[Row, ...]) -> list[list[str | Number]]:
+    """Give each end of an interval a row of its own."""
+    out: list[list[str | Number]] = []
+    for row in rows:
+        out.append([c.lower if isinstance(c, Interval) else c for c in row])
+        if any(isinstance(cell, Interval) for cell in row):
+            out.append([c.upper if isinstance(c, Interval) else "" for c in row])
+    return out
+
+
+def _role(row: list[str | Number]) -> str:
+    return next((cell.role for cell in row if isinstance(cell, Number)), "")
+
+
+def _inert(text: str) -> str:
+    text = plain(text)
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def _csv_rows(grid: Grid) -> list[list[str]]:
+    # A spreadsheet reads (0.5) as -0.5 and -0.5*** as a formula, so brackets give way
+    # to a row label, and stars get a column of their own.
+    starred = [
+        any(isinstance(cell, Number) and cell.stars for cell in column)
+        for column in zip(*grid.header, *grid.rows, strict=True)
+    ]
+    out = []
+    for row in _unstacked((*grid.header, *grid.rows)):
+        cells = []
+        for cell, extra in zip([row[0] or _role(row), *row[1:]], starred, strict=True):
+            if isinstance(cell, Number):
+                cells += [cell.digits.replace(",", ""), cell.stars][: 1 + extra]
+            else:
+                cells += [_inert(cell), ""][: 1 + extra]
+        out.append(cells)
+    return out
+
+
+def render_csv(content: Content) -> str:
+    """Write CSV, with every line as wide as the widest."""
+    rows = [[_inert(content.title)]] if content.title else []
+    for number, grid in enumerate(content.grids):
+        rows += [[]] * bool(number) + [[_inert(grid.title)]] * bool(grid.title)
+        rows += _csv_rows(grid)
+    rows += [[_inert(note)] for note in content.notes]
+    widest, out = max(map(len, rows)), io.StringIO()
+    csv.writer(out, lineterminator="\n").writerows(
+        r + [""] * (widest - len(r)) for r in rows
+    )
+    return out.getvalue()
+
+
+def _number_format(cell: Number) -> str:
+    decimals = re.search(r"\.(\d+)", cell.digits)
+    body = "#,##0" if "," in cell.digits else "0"
+    body += "." + "0" * len(decimals[1]) if decimals else ""
+    body += "E+00" if "e" in cell.digits else ""
+    before, after = cell.brackets[:1], cell.brackets[1:] + cell.stars
+    before, after = (f'"{part}"' if part else "" for part in (before, after))
+    return f"{before}{body}{after};{before}-{body}{after}"
+
+
+def write_excel(content: Content, path: Path) -> None:
+    """Write a workbook. Figures keep their full value; rounding and stars are formats."""
+    openpyxl = optional("openpyxl", "openpyxl", "Saving an Excel file")
+    styles, book = openpyxl.styles, openpyxl.Workbook()
+    sheet, rule = book.active, styles.Side(style="thin")
+    sheet.title, sheet.sheet_view.showGridLines = "Table", False
+    columns = max(len(grid.align) for grid in content.grids)
+    rooms, line = [10.0] * columns, 0
+
+    def put(j: int, value: str | Number, align: str, bold: bool = False) -> Any:
+        cell = sheet.cell(line, j + 1)
+        if isinstance(value, Number):
+            cell.value, cell.number_format = value.value, _number_format(value)
+        elif value:
+            cell.value = plain(value)
+            cell.data_type, cell.quotePrefix = "s", _inert(value) != plain(value)
+        side = {"l": "left", "c": "center"}.get(align, "right")
+        cell.alignment, cell.font = styles.Alignment(side), styles.Font(bold=bold)
+        return cell
+
+    for number, grid in enumerate(content.grids):
+        for title in filter(None, ["" if number else content.title, grid.title]):
+            line += 1
+            put(0, title, "l", bold=True)
+        for part in filter(None, (grid.header, *grid.bodies)):
+            for i, row in enumerate(_unstacked(part)):
+                line += 1
+                if _role(row) and not any(getattr(c, "brackets", "") for c in row):
+                    row[0] = _role(row)
+                for j, value in enumerate(row):
+                    cell = put(j, value, grid.align[j], bold=part is grid.header)
+                    cell.border = styles.Border(top=None if i else rule)
+                    rooms[j] = max(rooms[j], min(len(plain(str(value))) + 2, 60))
+        line += 1
+        for j in range(len(grid.align)):
+            sheet.cell(line, j + 1).border = styles.Border(top=rule)
+    for note in content.notes:
+        put(0, note, "l").alignment = styles.Alignment(wrap_text=True, vertical="top")
+        sheet.merge_cells(
+            start_row=line, end_row=line, start_column=1, end_column=columns
+        )
+        sheet.row_dimensions[line].height = 15 * (1 + len(note) // int(sum(rooms)))
+        line += 1
+    for j, room in enumerate(rooms):
+        sheet.column_dimensions[openpyxl.utils.get_column_letter(j + 1)].width = room
+    sheet.sheet_properties.pageSetUpPr.fitToPage = True
+    sheet.page_setup.fitToHeight = 0
+    book.save(path)

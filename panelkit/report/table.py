@@ -1,0 +1,162 @@
+"""The table behind every summary, test and comparison."""
+
+from __future__ import annotations
+
+import inspect
+import os
+import sys
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+from ..errors import PanelError, unknown
+from . import latex, markup, sheets, text, word
+from .content import Content
+
+_AS_TEXT: dict[str, Callable[[Content], str]] = {
+    ".txt": lambda content: text.render(content) + "\n",
+    ".html": markup.render_page,
+    ".htm": markup.render_page,
+    ".tex": latex.render,
+    ".md": markup.render_markdown,
+    ".csv": sheets.render_csv,
+}
+_AS_FILE = {".docx": word.write_word, ".xlsx": sheets.write_excel}
+
+
+class Printable:
+    """Anything that can be shown and saved as a table."""
+
+    def _content(self) -> Content:
+        raise NotImplementedError
+
+    def as_text(self) -> str:
+        """Return plain text, at most 88 columns wide."""
+        return text.render(self._content())
+
+    def as_html(self) -> str:
+        """Return an HTML fragment that takes its colours from the page."""
+        return markup.render_html(self._content())
+
+    def as_latex(self, *, caption: str | None = None, label: str | None = None) -> str:
+        """Return a LaTeX float. It needs the booktabs and dcolumn packages.
+
+        Parameters
+        ----------
+        caption, label : str, optional
+            Replace the table's own.
+        """
+        return latex.render(_captioned(self._content(), caption, label))
+
+    def as_markdown(self) -> str:
+        """Return Markdown pipe tables."""
+        return markup.render_markdown(self._content())
+
+    def as_csv(self) -> str:
+        """Return CSV in which figures are bare numbers and no cell is a formula."""
+        return sheets.render_csv(self._content())
+
+    def save(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        caption: str | None = None,
+        label: str | None = None,
+    ) -> None:
+        """Write a file, in the format that its ending names.
+
+        Parameters
+        ----------
+        path : str or path
+            Ends in .txt, .html, .tex, .md, .csv, .docx or .xlsx. The last two need
+            python-docx and openpyxl.
+        caption : str, optional
+            Replaces the title.
+        label : str, optional
+            The name to refer to the table by, in LaTeX or HTML.
+        """
+        target = Path(path)
+        ending = target.suffix.lower()
+        if ending not in _AS_TEXT and ending not in _AS_FILE:
+            raise unknown("file ending", ending, [*_AS_TEXT, *_AS_FILE])
+        if label is not None and ending not in (".tex", ".html", ".htm"):
+            raise PanelError(
+                f"label= applies to LaTeX and HTML, not to {ending} files."
+            )
+        content = _captioned(self._content(), caption, label)
+        if ending in _AS_FILE:
+            _AS_FILE[ending](content, target)
+            return
+        written = _AS_TEXT[ending](content)
+        # Excel reads a CSV file as UTF-8 only if it starts with a byte-order mark.
+        marked = ending == ".csv" and not written.isascii()
+        target.write_text(written, encoding="utf-8-sig" if marked else "utf-8")
+
+    def __str__(self) -> str:
+        # A name that the console cannot encode must not make print() fail.
+        encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+        lines = self.as_text()
+        if lines.isascii():
+            return lines
+        return "".join(
+            char if char.encode(encoding, "ignore") else "?" * text.width(char)
+            for char in lines
+        )
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return self.as_html()
+
+
+def _captioned(content: Content, caption: str | None, label: str | None) -> Content:
+    return replace(
+        content,
+        title=content.title if caption is None else str(caption),
+        label=content.label if label is None else str(label),
+    )
+
+
+class Table(Printable):
+    """A table that prints, shows in a notebook, and saves in seven formats.
+
+    Tables come from ``summary``, `compare`, `describe` and `diagnose`. Calling one
+    returns it with other options, so ``summary`` and ``summary()`` both work.
+    """
+
+    def __init__(self, build: Callable[..., Content]) -> None:
+        self._build = build
+
+    @cached_property
+    def _built(self) -> Content:
+        return self._build()
+
+    def _content(self) -> Content:
+        return self._built
+
+    def __call__(self, **options: Any) -> Table:
+        """Return the table with other options, such as a summary's ``alpha``."""
+        known = list(inspect.signature(self._build).parameters)
+        for option in options.keys() - known:
+            raise unknown("option", option, known)
+        table = Table(partial(self._build, **options)) if options else self
+        table._content()
+        return table
+
+
+class Summarised(Printable):
+    """An object whose ``summary`` is its printed form."""
+
+    def _describe(self) -> Content:
+        raise NotImplementedError
+
+    def _content(self) -> Content:
+        return self._describe()
+
+    @property
+    def summary(self) -> Table:
+        """The table that describes this; ``summary()`` works too."""
+        return Table(self._describe)

@@ -1,0 +1,129 @@
+"""Tables as plain text, at most 88 columns wide."""
+
+from __future__ import annotations
+
+import unicodedata
+
+from .content import Content, Grid, Number, decimal_parts, on_the_point, overhang, plain
+
+WIDTH = 88
+_GAP = 2
+_NARROWEST = 16  # a column of words is wrapped no tighter than this
+
+
+def width(text: str) -> int:
+    """Columns that text takes on a terminal."""
+    if text.isascii():
+        return len(text)
+    visible = [char for char in text if not unicodedata.combining(char)]
+    return sum(1 + (unicodedata.east_asian_width(char) in "WF") for char in visible)
+
+
+def wrap(text: str, room: int) -> list[str]:
+    """Break at spaces, or else anywhere."""
+    lines = []
+    while width(text) > room:
+        end = min(room, len(text))
+        while end > 1 and width(text[:end]) > room:
+            end -= 1
+        space = text.rfind(" ", 1, end + 1)
+        end = space if space > 0 else end
+        lines.append(text[:end].rstrip())
+        text = text[end:].lstrip()
+    return [*lines, text]
+
+
+def _pad(text: str, room: int, align: str) -> str:
+    spare = room - width(text)
+    before = {"l": 0, "c": spare // 2}.get(align, spare)
+    return " " * before + text + " " * (spare - before)
+
+
+def _column(grid: Grid, j: int) -> list[str]:
+    """A column's header and cells, with figures padded to line up on the point."""
+    left, right = overhang(grid, j)
+    cells = [plain(row[j]) for row in grid.header]
+    for cell in (row[j] for row in grid.rows):
+        if isinstance(cell, Number) and on_the_point(grid, j, cell):
+            before, after = decimal_parts(cell)
+            cells.append(before.rjust(left) + after.ljust(right))
+        else:
+            cells.append(plain(str(cell)))
+    return cells
+
+
+def _fit(grid: Grid, columns: dict[int, list[str]]) -> dict[int, int]:
+    """Choose widths, narrowing columns of words while the grid is too wide."""
+    rooms = {j: max(map(width, cells), default=0) for j, cells in columns.items()}
+    rows = list(enumerate(grid.rows, len(grid.header)))
+    floors = {}
+    for j, cells in columns.items():
+        figures = [width(cells[i]) for i, row in rows if not isinstance(row[j], str)]
+        floors[j] = max([_NARROWEST if grid.align[j] in "le" else 12, *figures])
+    while _total(rooms) > WIDTH:
+        loose = [j for j in rooms if rooms[j] > floors[j]]
+        if not loose:
+            break
+        rooms[max(loose, key=rooms.__getitem__)] -= 1
+    return rooms
+
+
+def _total(rooms: dict[int, int]) -> int:
+    return sum(rooms.values()) + _GAP * (len(rooms) - 1)
+
+
+def _panels(grid: Grid) -> list[tuple[dict[int, list[str]], dict[int, int]]]:
+    """Cut a wide grid into panels that each repeat the first column."""
+    columns = {j: _column(grid, j) for j in range(len(grid.align))}
+    panels, chosen = [], {0: columns[0]}
+    for j in list(columns)[1:]:
+        wider = {**chosen, j: columns[j]}
+        if len(chosen) > 1 and _total(_fit(grid, wider)) > WIDTH:
+            panels.append(chosen)
+            wider = {0: columns[0], j: columns[j]}
+        chosen = wider
+    return [(panel, _fit(grid, panel)) for panel in [*panels, chosen]]
+
+
+def _lines(
+    grid: Grid, columns: dict[int, list[str]], rooms: dict[int, int], total: int
+) -> list[str]:
+    spare, gaps = total - _total(rooms), dict.fromkeys(list(rooms)[1:], _GAP)
+    for step in range(spare if gaps else 0):
+        gaps[list(gaps)[step % len(gaps)]] += 1
+    edges, position = set(), 0
+    for part in (grid.header, *grid.bodies):
+        position += len(part)
+        edges.add(position)
+    lines = []
+    for i in range(position):
+        if i and i in edges:
+            lines.append("-" * total)
+        cells = {j: wrap(columns[j][i], rooms[j]) for j in rooms}
+        for depth in range(max(map(len, cells.values()))):
+            line = ""
+            for j, parts in cells.items():
+                part = parts[depth] if depth < len(parts) else ""
+                line += " " * gaps.get(j, 0) + _pad(part, rooms[j], grid.align[j])
+            lines.append(line.rstrip())
+    return lines
+
+
+def render(content: Content) -> str:
+    """Draw a table in ASCII, users' own characters aside."""
+    panels = [(grid, *panel) for grid in content.grids for panel in _panels(grid)]
+    prose = [width(plain(text)) for text in (content.title, *content.notes)]
+    total = max([*(_total(rooms) for *_, rooms in panels), min(max(prose), 60)])
+    lines = [
+        _pad(line, total, "c").rstrip()
+        for line in wrap(plain(content.title), total)
+        if line
+    ]
+    for grid, columns, rooms in panels:
+        lines.append("=" * total)
+        if grid.title:
+            lines += [*wrap(plain(grid.title), total), "-" * total]
+        lines += _lines(grid, columns, rooms, total)
+    lines.append("=" * total)
+    lines += [line for note in content.notes for line in wrap(plain(note), total)]
+    return "\n".join(lines)
