@@ -1,0 +1,1 @@
+"""One estimator a file. Each is a transformation followed by the shared solver."""

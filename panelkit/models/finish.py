@@ -1,0 +1,116 @@
+"""The end of every single-equation fit: solve, then estimate the covariance."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..algebra import Floats
+from ..design.panel import Panel
+from ..design.shards import Shards
+from ..errors import listing, warn
+from ..estimation.regression import (
+    Layout,
+    Solution,
+    Transformed,
+    factorise,
+    require_freedom,
+    solve,
+)
+from ..estimation.within import Absorption
+from ..inference.covariance import Evidence, Freedom, Scored, estimate, unknown_errors
+from ..inference.options import CovarianceSpec
+from ..inference.sandwich import Scores
+from ..results.fit import Fit, Residuals
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A panel, transformed into the regression that a model runs."""
+
+    panel: Panel
+    rows: Shards[Transformed]
+    layout: Layout
+    centre: Floats
+    absorption: Absorption | None = None
+    flat: str = ""  # the fault of a regressor that the transformation leaves nothing of
+
+
+def finish(
+    problem: Problem,
+    spec: CovarianceSpec,
+    clusters: dict[str, str],
+    title: str,
+    drop: bool,
+) -> Fit:
+    """Run the regression. ``drop`` leaves dependent regressors out."""
+    panel, layout, absorption = problem.panel, problem.layout, problem.absorption
+    absorbed = absorption.rank - layout.has_constant if absorption else 0
+    require_freedom(panel.nobs, absorbed + len(layout.names) * (not drop))
+    solution = solve(
+        factorise(problem.rows),
+        layout,
+        problem.centre,
+        panel.raw_norms,
+        drop=drop,
+        extra_noise=absorption.noise if absorption else 0.0,
+        flat=problem.flat,
+    )
+    require_freedom(panel.nobs, absorbed + solution.rank)
+    residual, whitener = solution.residual, solution.whitener
+    solved = problem.rows.map(lambda shard: (shard, shard.block @ residual))
+
+    def scored(pair: tuple[Transformed, Floats]) -> Scored:
+        shard, resids = pair
+        return Scored(Scores(shard.block[:, :-1], resids, whitener), shard.sample.keys)
+
+    levels = {key: panel.levels(key) for key in absorption.keys} if absorption else {}
+    root = solution.root[solution.shown]
+    evidence = Evidence(
+        solved.map(scored),
+        root,
+        solution.resid_ss / panel.nobs,
+        Freedom(
+            panel.nobs,
+            solution.rank,
+            absorbed,
+            bool(levels) and not layout.has_constant,
+            levels,
+        ),
+        clusters,
+        level_first=bool(levels) and layout.has_constant,
+    )
+    names = [
+        name for name, shown in zip(layout.names, solution.shown, strict=True) if shown
+    ]
+    return Fit(
+        title,
+        panel.parent or panel,
+        layout,
+        solution.shown,
+        solution.coef,
+        root,
+        unknown_errors(estimate(spec, evidence), names),
+        spec.debiased,
+        solved.map(lambda pair: Residuals(pair[0].sample, pair[1], pair[0].removed)),
+        panel.nobs,
+        absorbed + solution.rank,
+        solution.resid_ss,
+        solution.null_ss,
+        solution.null_ss,
+        panel.moments.log_weight,
+        _notes(panel, solution),
+    )
+
+
+def _notes(panel: Panel, solution: Solution) -> tuple[str, ...]:
+    notes = []
+    if lost := [
+        term for term, kept in zip(panel.terms, solution.kept, strict=True) if not kept
+    ]:
+        notes.append(f"Left out as absorbed or collinear: {listing(lost, 30)}.")
+        warn(notes[0])
+    if solution.resid_ss <= panel.rounding_ss:
+        notes.append(
+            "The model fits exactly, so its standard errors are rounding error."
+        )
+    return tuple(notes)

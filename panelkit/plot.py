@@ -1,0 +1,220 @@
+"""Plots of results and of a panel's coverage. They need matplotlib."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .design.build import read_keys
+from .design.shards import Shards
+from .design.source import Source
+from .design.systems import in_time_order
+from .errors import PanelError, probability, unknown
+from .estimation.within import fit_within
+from .report import drawing
+from .results.fixed import FixedEffectsResults
+from .results.groups import Separate, UnrestrictedResults
+from .results.random import RandomEffectsResults
+from .results.selection import columns_of, terms_of
+from .results.single import PanelResults
+
+__all__ = ["coefficients", "coverage", "effects", "slopes"]
+
+
+def coefficients(
+    results: Any,
+    *,
+    keep: Any = None,
+    drop: Any = None,
+    rename: Mapping[str, str] | None = None,
+    alpha: float = 0.05,
+    ax: Any = None,
+) -> Any:
+    """Plot coefficients with confidence intervals, across models.
+
+    Parameters
+    ----------
+    results : results, list or dict
+        As in `panelkit.compare`.
+    keep, drop, rename : optional
+        As in `panelkit.compare`. The intercept is shown only if it is kept by name.
+    alpha : float
+        One minus the intervals' coverage.
+    ax : matplotlib Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+    """
+    columns, names = columns_of(results), dict(rename or {})
+    terms = terms_of(columns.values(), keep, drop)
+    if keep is None and terms[1:]:
+        terms = [term for term in terms if term != "Intercept"]
+    if not terms:
+        raise PanelError("There are no coefficients to plot.")
+    for name in names.keys() - set(every := terms_of(columns.values())):
+        raise unknown("name in rename=:", name, every)
+    tables = {
+        label: fit.tidy(alpha).reindex(terms).rename(names)
+        for label, fit in columns.items()
+    }
+    return drawing.intervals(tables, f"Estimate, with {_coverage(alpha)} interval", ax)
+
+
+def _coverage(alpha: float) -> str:
+    return f"{100 * (1 - probability('alpha', alpha)):g}%"
+
+
+def effects(results: Any, which: str | None = None, *, ax: Any = None) -> Any:
+    """Plot a fit's fixed or predicted random effects, sorted.
+
+    Parameters
+    ----------
+    results : results
+        Of a model with effects.
+    which : str, optional
+        A key of ``results.effects``; by default the first.
+    ax : matplotlib Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+    """
+    if (
+        not isinstance(results, FixedEffectsResults | RandomEffectsResults)
+        or not results._fit.effects
+    ):
+        raise PanelError(
+            "plot.effects needs the results of a model with fixed or random effects."
+        )
+    every, panel = results.effects, results._fit.panel
+    keys = {
+        **{panel.key_name(key): key for key in every},
+        **{key: key for key in every},
+    }
+    if which is not None and which not in keys:
+        raise unknown("effect", which, keys)
+    key = next(iter(every)) if which is None else keys[which]
+    kind = (
+        "Predicted effect"
+        if isinstance(results, RandomEffectsResults)
+        else "Fixed effect"
+    )
+    table = every[key].to_frame("estimate")
+    return drawing.ranked(
+        table, panel.key_name(key), f"{kind} on {panel.recipe.response}", None, ax
+    )
+
+
+def slopes(
+    results: Any, term: str | None = None, *, alpha: float = 0.05, ax: Any = None
+) -> Any:
+    """Plot each entity's own slope against the common one: the equal-slopes test as a picture.
+
+    Parameters
+    ----------
+    results : results
+        Of a single-equation model, whose estimate is the common slope; for
+        `UnrestrictedOLS`, the within estimate is. A model by time gives each period's
+        slope. Other fixed effects are held at their estimates.
+    term : str, optional
+        By default the first regressor.
+    alpha : float
+        One minus the coverage of the groups' own intervals.
+    ax : matplotlib Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+    """
+    if isinstance(results, UnrestrictedResults):
+        own, panel, by = results, results._separate.panel, results._separate.by
+        within = fit_within(panel, [by]).fit
+        common = pd.Series(np.where(within.kept, within.coef, np.nan)[1:], panel.terms)
+    elif isinstance(results, PanelResults):
+        panel, by = _net_of_other_effects(results), results._fit.by
+        own, common = (
+            UnrestrictedResults(None, Separate.of(panel, by), False),
+            results.params,
+        )
+    else:
+        raise PanelError(
+            "plot.slopes needs the results of a single-equation panel model."
+        )
+    term = next(iter(panel.terms), "") if term is None else term
+    if term not in panel.terms:
+        raise unknown("regressor", term, panel.terms)
+    table, group = (
+        own.tidy(alpha).xs(term, level="term").dropna(subset="estimate"),
+        panel.key_name(by),
+    )
+    if table.empty:
+        raise PanelError(f"No {group} can identify its own slope on {term!r}.")
+    return drawing.ranked(
+        table,
+        group,
+        f"Slope on {term}, with {_coverage(alpha)} interval",
+        common[term],
+        ax,
+    )
+
+
+def _net_of_other_effects(results: PanelResults) -> Any:
+    fit, panel = results._fit, results._fit.kept_panel
+    sample = panel.shards.only("plot.slopes")
+    block = sample.block.copy(order="F")
+    for key in set(fit.effects) - {fit.by}:
+        block[:, -1] -= results.effects[key].to_numpy()[sample.groups_of(key)]
+    return replace(panel, shards=Shards(replace(sample, block=block)))
+
+
+def coverage(
+    data: Any,
+    *,
+    entity: Hashable | None = None,
+    time: Hashable | None = None,
+    ax: Any = None,
+) -> Any:
+    """Plot which periods each entity has, with entities sorted by entry and exit.
+
+    Parameters
+    ----------
+    data : DataFrame or results
+        A long panel, or single-equation results, for the rows that were fitted.
+    entity, time : str, optional
+        The keys of a frame, as in `PanelOLS.from_formula`.
+    ax : matplotlib Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+    """
+    if isinstance(data, PanelResults | UnrestrictedResults):
+        if entity is not None or time is not None:
+            raise PanelError("Results know their keys. Leave entity= and time= out.")
+        keys = data.model._panel.shards.only("plot.coverage").keys
+    else:
+        coded = read_keys(Source(data), entity, time, None)[0]
+        rows = np.flatnonzero(~np.any([key.missing for key in coded.values()], axis=0))
+        keys = {role: key.key(rows) for role, key in coded.items()}
+    if "time" not in keys or not len(keys["time"].labels):
+        raise PanelError(
+            "plot.coverage needs rows with a time key. Pass time= with entity=."
+        )
+    order = in_time_order(keys["time"].labels)
+    periods = np.argsort(order)[keys["time"].groups.codes]
+    return drawing.presence(
+        keys["entity"].groups.codes,
+        periods,
+        keys["entity"].labels,
+        keys["time"].labels[order],
+        ax,
+    )

@@ -1,0 +1,1 @@
+"""Immutable results: their statistics, predictions and summaries."""

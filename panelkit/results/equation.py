@@ -1,0 +1,260 @@
+"""A fitted system's record, and the results of one of its equations."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..algebra import Floats
+from ..algebra.restrictions import Restrictions
+from ..design.systems import System
+from ..estimation.sur import Plan, SystemSolution
+from ..inference.covariance import Covariance
+from ..inference.hypothesis import HypothesisTest, statistic_cells
+from ..inference.linear import wald, zeros
+from ..report.content import R2, Cell, Content, count, facts, fixed
+from .estimates import Estimates, ratio
+from .fit import slope_rules
+from .foreign import Tabulated
+from .goodness import explained
+from .single import ALL_ZERO
+
+
+@dataclass(frozen=True, eq=False)
+class SystemFit:
+    """What a system estimator hands to its results."""
+
+    title: str
+    system: System
+    plan: Plan
+    solution: SystemSolution
+    covariance: Covariance
+    cov_type: str
+    df_resid: int
+    rules: Restrictions | None = None
+    notes: tuple[str, ...] = ()
+    log_jacobian: float = 0.0  # of weights or a row covariance
+
+    @property
+    def names(self) -> list[str]:
+        """Of all the coefficients."""
+        return coefficient_names(self.system)
+
+    @cached_property
+    def whitened_resids(self) -> Floats:
+        """Weighted residuals, and after GLS times the symmetric inverse root of sigma."""
+        solution = self.solution
+        resids = solution.resids * solution.scale
+        if not self.plan.gls:
+            return resids
+        values, vectors = np.linalg.eigh(
+            solution.weight / solution.scale / solution.scale[:, None]
+        )
+        return np.asarray(resids @ (vectors * np.sqrt(np.abs(values)) @ vectors.T))
+
+
+def coefficient_names(system: System) -> list[str]:
+    """Name each coefficient ``{label}_{term}``."""
+    return [
+        f"{equation.label}_{term}"
+        for equation in system.equations
+        for term in ["Intercept"] * equation.recipe.formula.intercept
+        + list(equation.terms)
+    ]
+
+
+class SystemCommon(Estimates):
+    """What a system and each of its equations both report."""
+
+    _fit: SystemFit
+
+    @property
+    def nobs(self) -> int:
+        """Rows in each equation."""
+        return len(self._fit.system.index)
+
+    @property
+    def resid_ss(self) -> float:
+        """Weighted residual sum of squares."""
+        raise NotImplementedError
+
+    @property
+    def total_ss(self) -> float:
+        """Weighted total sum of squares."""
+        raise NotImplementedError
+
+    @property
+    def model_ss(self) -> float:
+        """Total less residual sum of squares."""
+        return self.total_ss - self.resid_ss
+
+    @property
+    def rsquared(self) -> float:
+        """One less residual over total sum of squares. After GLS it can be negative."""
+        return 1 - ratio(self.resid_ss, self.total_ss)
+
+    @property
+    def method(self) -> str:
+        """``"OLS"``, ``"GLS"`` or ``"Iterative GLS"``."""
+        return (
+            "Iterative GLS"
+            if self.iterations > 1
+            else "GLS"
+            if self.iterations
+            else "OLS"
+        )
+
+    @property
+    def iterations(self) -> int:
+        """GLS steps taken."""
+        return self._fit.solution.iterations
+
+    @property
+    def debiased(self) -> bool:
+        """Whether degrees-of-freedom corrections were made."""
+        return self._fit.plan.debiased
+
+    @property
+    def cov_estimator(self) -> str:
+        """The kind of covariance."""
+        return self._fit.cov_type
+
+    @property
+    def cov_config(self) -> dict[str, Any]:
+        """Its settings."""
+        return dict(self._covariance.config)
+
+
+class EquationResults(Tabulated, SystemCommon):
+    """One equation of a system."""
+
+    _number: int
+    _span: slice
+
+    def __init__(self, fit: SystemFit, number: int) -> None:
+        columns = np.flatnonzero(fit.solution.products.equation == number)
+        span, covariance = slice(columns[0], columns[-1] + 1), fit.covariance
+        freedom = len(fit.system.index) - len(columns)
+        if covariance.df == fit.df_resid and "clusters" not in covariance.config:
+            covariance = replace(covariance, df=freedom)
+        self._set(_fit=fit, _number=number, _span=span, _df_resid=freedom)
+        self._set(_names=fit.solution.stages[number].solution.layout.names)
+        self._set(_coef=fit.solution.coef[span], _covariance=covariance.of(span))
+
+    @property
+    def equation_label(self) -> str:
+        """The equation's label."""
+        return self._fit.system.labels[self._number]
+
+    @property
+    def dependent(self) -> str:
+        """The response's name."""
+        return self._fit.system.equations[self._number].response
+
+    @property
+    def instruments(self) -> None:
+        """None: SUR has no instruments."""
+
+    @property
+    def model(self) -> Any:
+        """The names that statsmodels' tables look for."""
+        return SimpleNamespace(endog_names=self.dependent, exog_names=list(self._names))
+
+    @property
+    def df_model(self) -> int:
+        """Number of coefficients."""
+        return len(self._coef)
+
+    @property
+    def resid_ss(self) -> float:
+        """Weighted residual sum of squares."""
+        solution = self._fit.solution
+        return float(
+            np.square(solution.resids[:, self._number]).sum()
+            * solution.scale[self._number] ** 2
+        )
+
+    @property
+    def total_ss(self) -> float:
+        """Weighted total sum of squares."""
+        return self._fit.solution.stages[self._number].solution.null_ss
+
+    @property
+    def rsquared(self) -> float:
+        """One less residual over total sum of squares. After GLS it can be negative."""
+        raw_norm = self._fit.solution.stages[self._number].raw_norm
+        return explained(self.resid_ss, self.total_ss, raw_norm)
+
+    @property
+    def rsquared_adj(self) -> float:
+        """R-squared, adjusted for degrees of freedom."""
+        constant = self._fit.solution.stages[self._number].solution.layout.has_constant
+        return 1 - (1 - self.rsquared) * (self.nobs - constant) / self.df_resid
+
+    def _times(self, x: Floats) -> Floats:
+        first = len(self._coef) - x.shape[1]
+        return x @ self._coef[first:] + self._coef[:first].sum()
+
+    def _labelled(self, values: Floats, name: str) -> pd.Series:
+        return pd.Series(np.array(values), self._fit.system.index.copy(), name=name)
+
+    @property
+    def fitted_values(self) -> pd.Series:
+        """The fitted values."""
+        block = self._fit.system.equations[self._number].sample.block
+        return self._labelled(self._times(block[:, :-1]), "fitted_values")
+
+    @property
+    def resids(self) -> pd.Series:
+        """The residuals."""
+        block = self._fit.system.equations[self._number].sample.block
+        return self._labelled(block[:, -1] - self._times(block[:, :-1]), "resid")
+
+    resid = resids
+
+    @property
+    def wresids(self) -> pd.Series:
+        """This equation's column of the system's ``wresids``."""
+        return self._labelled(self._fit.whitened_resids[:, self._number], "wresid")
+
+    @property
+    def f_statistic(self) -> HypothesisTest:
+        """Wald test that all the equation's slopes are zero."""
+        rules = zeros(
+            slope_rules(self._fit.solution.stages[self._number].solution.layout)
+        )
+        name, df = "Wald test of the slopes", self._fit.covariance.df
+        return wald(rules, self._coef, self._covariance, name, ALL_ZERO, df)
+
+    @property
+    def _effect_kinds(self) -> dict[str, str]:
+        return {}
+
+    @property
+    def _heading(self) -> str:
+        label = self.equation_label
+        return f"Equation {label}" + f": {self.dependent}" * (label != self.dependent)
+
+    def _describe(self, alpha: float = 0.05) -> Content:
+        left: list[tuple[str, Cell]] = [
+            ("Dependent variable", self.dependent),
+            ("Observations", count(self.nobs)),
+            ("Method", self.method),
+        ]
+        right = [(R2, fixed(self.rsquared, 4))]
+        right += zip(
+            ("All slopes zero", "p-value"),
+            statistic_cells(self.f_statistic),
+            strict=True,
+        )
+        grids = (facts(left, right), self._coefficient_grid(self.tidy(alpha), alpha))
+        return Content(
+            self._heading,
+            grids,
+            (self._covariance.description, *self._covariance.notes),
+        )

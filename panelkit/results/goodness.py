@@ -1,0 +1,44 @@
+"""How well x'b fits within entities, between them and overall."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..algebra import Floats
+from ..algebra.factor import STORED, Factor
+from .fit import Fit
+
+
+def explained(resid_ss: float, total_ss: float, raw_norm: float) -> float:
+    """Return R-squared; NaN if the response has no variation to explain."""
+    return 1 - resid_ss / total_ss if total_ss > (STORED * raw_norm) ** 2 else np.nan
+
+
+def _raw_norm(fit: Fit, factor: Factor) -> Floats:
+    """Lengths of the untransformed columns, scaled to a factor's number of rows."""
+    share = factor.norms[0] / np.sqrt(fit.panel.nobs)
+    return fit.panel.raw_norms * (share or 1.0)
+
+
+def rsquared(fit: Fit, factor: Factor) -> float:
+    """Compare y - x'b with y, in a factor of [1 | X | y] about the panel's mean."""
+    centre = fit.panel.centre
+    resid_ss = factor.ss(np.append(centre @ fit.contrast - fit.intercept, fit.contrast))
+    total = factor.r[:, -1] + factor.r[:, 0] * centre[-1]
+    if fit.layout.has_constant:
+        total = factor.r[1:, -1]
+    share = explained(resid_ss, float(total @ total), _raw_norm(fit, factor)[-1])
+    return 0.0 * abs(share) if len(fit.names) == fit.layout.has_constant else share
+
+
+def corr_squared(fit: Fit, factor: Factor) -> float:
+    """Square the correlation of y with x'b, in a factor of [1 | X | y]."""
+    fitted, response = factor.r[1:, 1:-1] @ fit.slopes, factor.r[1:, -1]
+    noise = STORED * _raw_norm(fit, factor)
+    if np.linalg.norm(response) <= noise[-1]:
+        return np.nan
+    if np.linalg.norm(fitted) <= np.abs(fit.slopes) @ noise[:-1]:
+        return 0.0
+    return float(
+        (fitted @ response / np.linalg.norm(fitted) / np.linalg.norm(response)) ** 2
+    )

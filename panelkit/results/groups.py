@@ -1,0 +1,379 @@
+"""Results of separate regressions by group, and of their averages."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..algebra import Floats
+from ..algebra.batched import GroupFits, regress_groups
+from ..design.labels import locate
+from ..design.panel import Panel
+from ..design.source import Source
+from ..errors import counted, flag, listing, warn
+from ..estimation.regression import Layout, panel_layout
+from ..estimation.split import split
+from ..inference.hypothesis import HypothesisTest, critical, two_sided
+from ..inference.poolability import Poolability, assess
+from ..report.content import (
+    R2,
+    Cell,
+    Content,
+    Grid,
+    count,
+    facts,
+    figure,
+    fixed,
+    marked,
+)
+from . import goodness
+from .estimates import Frozen, size_of, t_ratios
+from .outline import panel_facts
+from .single import PanelResults
+
+_LISTED_GROUPS, _LISTED_TERMS = 20, 6  # beyond these a summary gives quantiles only
+
+
+@dataclass(frozen=True, eq=False)
+class Separate:
+    """A regression for each group of a panel."""
+
+    panel: Panel
+    by: str
+    layout: Layout
+    fits: GroupFits
+    solution: Floats  # on [1 | X], a row a group
+
+    @classmethod
+    def of(cls, panel: Panel, by: str) -> Separate:
+        """Fit them all."""
+        sample, layout = panel.shards.only(""), panel_layout(panel)
+        block, names = sample.block, layout.reported
+        if layout.loadings is not None:  # the constant takes that regressor's place
+            block = block.copy(order="F")
+            block[:, layout.redundant] = 0
+            names[:, 1 + layout.redundant] = 0
+        groups = sample.keys[by].groups
+        return cls(
+            panel,
+            by,
+            layout,
+            *regress_groups(block, groups, sample.weights, names, layout.has_constant),
+        )
+
+    @property
+    def labels(self) -> pd.Index:
+        """Of the groups."""
+        return self.panel.shards.only("").keys[self.by].labels
+
+    @property
+    def freedom(self) -> Any:
+        """Each group's residual degrees of freedom."""
+        return self.panel.shards.only("").keys[self.by].groups.counts - self.fits.rank
+
+    @property
+    def coef(self) -> Floats:
+        """NaN where a group cannot identify a coefficient."""
+        return np.where(self.fits.identified, self.fits.coef, np.nan)
+
+    def frame(self, values: Floats) -> pd.DataFrame:
+        """Label a group-by-term table."""
+        return pd.DataFrame(np.array(values), self.labels.copy(), self.layout.names)
+
+
+class UnrestrictedResults(Frozen):
+    """Results of `UnrestrictedOLS`. Coefficient tables are DataFrames, group by term."""
+
+    _separate: Separate
+    _common: bool
+    _model: Any
+
+    def __init__(self, model: Any, separate: Separate, common: bool) -> None:
+        self._set(_model=model, _separate=separate, _common=common)
+
+    @property
+    def model(self) -> Any:
+        """The model that was fitted."""
+        return self._model
+
+    @property
+    def nobs(self) -> int:
+        """Rows, over all groups."""
+        return self._separate.panel.nobs
+
+    @property
+    def df_model(self) -> int:
+        """The sum of the groups' ranks."""
+        return int(self._separate.fits.rank.sum())
+
+    @property
+    def df_resid(self) -> int:
+        """Residual degrees of freedom, over all groups."""
+        return self.nobs - self.df_model
+
+    @property
+    def resid_ss(self) -> float:
+        """Residual sum of squares, over all groups."""
+        return float(self._separate.fits.resid_ss.sum())
+
+    @property
+    def s2(self) -> float:
+        """The residual variance common to all groups."""
+        return self.resid_ss / self.df_resid
+
+    @property
+    def rsquared(self) -> float:
+        """R-squared of all the regressions together."""
+        panel = self._separate.panel
+        about = panel.centre[-1] * self._separate.layout.has_constant
+        sample = panel.shards.only("")
+        total_ss = self.nobs * np.average(
+            (sample.block[:, -1] - about) ** 2, weights=sample.weights
+        )
+        return goodness.explained(self.resid_ss, float(total_ss), panel.raw_norms[-1])
+
+    @property
+    def _freedom(self) -> Any:
+        own = self._separate.freedom[:, None]
+        return self.df_resid if self._common else np.where(own > 0, own, np.nan)
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """The coefficients; NaN where a group cannot identify one."""
+        return self._separate.frame(self._separate.coef)
+
+    @property
+    def std_errors(self) -> pd.DataFrame:
+        """Classical standard errors, from each group's own variance or the common one."""
+        fits = self._separate.fits
+        variance = self.s2 if self._common else fits.resid_ss[:, None] / self._freedom
+        errors = np.sqrt(variance * fits.unit_variance)
+        return self._separate.frame(np.where(fits.identified, errors, np.nan))
+
+    @property
+    def tstats(self) -> pd.DataFrame:
+        """Coefficients over their standard errors."""
+        return self._separate.frame(
+            t_ratios(self._separate.coef, self.std_errors.to_numpy())
+        )
+
+    @property
+    def pvalues(self) -> pd.DataFrame:
+        """Two-sided p-values from Student's t."""
+        return self._separate.frame(two_sided(self.tstats.to_numpy(), self._freedom))
+
+    bse, tvalues = std_errors, tstats
+
+    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the coefficient table, a row for each group and term.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the intervals' coverage.
+        """
+        params, errors = self.params, self.std_errors
+        reach = errors * critical(size_of(None, None, alpha), self._freedom)
+        tables = {"estimate": params, "std_error": errors, "tstat": self.tstats}
+        tables |= {
+            "pvalue": self.pvalues,
+            "lower": params - reach,
+            "upper": params + reach,
+        }
+        index = pd.MultiIndex.from_product(
+            [params.index, params.columns.rename("term")]
+        )
+        return pd.DataFrame(
+            {k: table.to_numpy().ravel() for k, table in tables.items()}, index
+        )
+
+    def conf_int(
+        self,
+        either: float | None = None,
+        /,
+        *,
+        level: float | None = None,
+        alpha: float | None = None,
+    ) -> pd.DataFrame:
+        """Return ``lower`` and ``upper`` for each group and term, 95% by default."""
+        return self.tidy(size_of(either, level, alpha))[["lower", "upper"]]
+
+    @cached_property
+    def _fitted(self) -> Floats:
+        separate = self._separate
+        sample = separate.panel.shards.only("")
+        rows = separate.solution[sample.groups_of(separate.by)]
+        return np.asarray(
+            rows[:, 0] + np.einsum("ij,ij->i", rows[:, 1:], sample.block[:, :-1])
+        )
+
+    @property
+    def fitted_values(self) -> pd.DataFrame:
+        """Each row's fit in its own group's regression."""
+        return (
+            self._separate.panel.shards.only("")
+            .series(self._fitted, "fitted_values")
+            .to_frame()
+        )
+
+    @property
+    def resids(self) -> pd.Series:
+        """The residuals."""
+        sample = self._separate.panel.shards.only("")
+        return sample.series(sample.block[:, -1] - self._fitted, "residual")
+
+    resid = resids
+
+    def predict(self, data: Any = None) -> pd.DataFrame:
+        """Predict each row with its own group's coefficients.
+
+        Parameters
+        ----------
+        data : DataFrame, optional
+            New data. A row gives NaN if its group is unseen or has a coefficient that
+            is not identified. By default, `fitted_values`.
+        """
+        if data is None:
+            return self.fitted_values
+        separate, source = self._separate, Source(data)
+        x, coded = (
+            separate.panel.recipe.regressors(source),
+            separate.panel.recipe.labels(source, separate.by),
+        )
+        places = np.append(locate(coded.labels, separate.labels), -1)[coded.codes]
+        if (unseen := (places < 0) & ~coded.missing).any():
+            labels = listing(coded.labels[np.unique(coded.codes[unseen])])
+            warn(
+                f"The model has no regression for {labels}, so their predictions are NaN."
+            )
+        rows = np.where(places[:, None] < 0, np.nan, separate.coef[places])
+        first = int(separate.layout.intercept)
+        values = rows[:, :first].sum(axis=1) + np.einsum("ij,ij->i", rows[:, first:], x)
+        return pd.DataFrame({"predictions": values}, index=source.index.copy())
+
+    @cached_property
+    def poolability(self) -> Poolability:
+        """The tests of equal slopes, equal intercepts and both."""
+        panel, by = self._separate.panel, self._separate.by
+        return assess(panel, by, (), lambda: split(panel, by))
+
+    def _describe(self, alpha: float = 0.05, poolability: bool = True) -> Content:
+        separate, params = self._separate, self.params
+        group = separate.panel.key_name(separate.by)
+        right: list[tuple[str, Cell]] = [
+            ("Regressions", count(len(params))),
+            (R2, fixed(self.rsquared, 4)),
+            ("Residual df", count(self.df_resid)),
+            ("Residual sum of squares", figure(self.resid_ss)),
+        ]
+        grids = [
+            facts(panel_facts(separate.panel, self.nobs), right),
+            _quantiles(params),
+        ]
+        variance = (
+            "one common variance" if self._common else f"each {group}'s own variance"
+        )
+        notes = [f"Standard errors: unadjusted, from {variance}."]
+        if len(params) <= _LISTED_GROUPS and params.shape[1] <= _LISTED_TERMS:
+            grids.append(_each_group(params, self.std_errors, group))
+            notes[0] = notes[0].replace("errors", "errors in parentheses")
+        else:
+            notes.append(
+                f"Each {group}'s estimates are in params, std_errors and tidy()."
+            )
+        if short := int(params.isna().any(axis=1).sum()):
+            notes.append(
+                f"Some coefficient is not identified in {counted(short, 'regression')}."
+            )
+        notes += separate.panel.dropped.notes
+        if flag("poolability", poolability):
+            tests = self.poolability._describe(alpha)
+            grids, notes = [*grids, *tests.grids], [*notes, *tests.notes]
+        return Content(
+            f"Unrestricted OLS: a regression for each {group}",
+            tuple(grids),
+            tuple(notes),
+        )
+
+
+def _quantiles(params: pd.DataFrame) -> Grid:
+    header = (
+        "Coefficients",
+        "Identified",
+        "Minimum",
+        "25%",
+        "Median",
+        "75%",
+        "Maximum",
+    )
+    rows = tuple(
+        (
+            str(name),
+            count(int(column.count())),
+            *map(figure, column.quantile([0, 0.25, 0.5, 0.75, 1])),
+        )
+        for name, column in params.items()
+    )
+    return Grid((header,), (rows,), "lrrrrrr")
+
+
+def _each_group(params: pd.DataFrame, errors: pd.DataFrame, group: str) -> Grid:
+    rows: list[tuple[Cell, ...]] = []
+    for label, coef, error in zip(
+        params.index, params.to_numpy(), errors.to_numpy(), strict=True
+    ):
+        rows.append((str(label), *map(figure, coef)))
+        rows.append(
+            ("", *(marked(figure(e), brackets="()", role="std. error") for e in error))
+        )
+    return Grid(
+        ((group, *params.columns),), (tuple(rows),), "l" + "r" * params.shape[1]
+    )
+
+
+class AverageResults(PanelResults):
+    """Results of `MeanGroup` and `FamaMacBeth`."""
+
+    _separate: Separate
+
+    @property
+    def all_params(self) -> pd.DataFrame:
+        """Each group's coefficients; NaN for a group that was left out."""
+        fits = self._separate.fits
+        return self._separate.frame(
+            np.where(fits.identified.all(axis=1)[:, None], fits.coef, np.nan)
+        )
+
+    def _average_rsquared(self, adjusted: bool) -> float:
+        separate = self._separate
+        fits, freedom = separate.fits, separate.freedom
+        used = fits.identified.all(axis=1) & (fits.total_ss > 0) & (freedom >= adjusted)
+        unexplained = fits.resid_ss[used] / fits.total_ss[used]
+        if adjusted:
+            unexplained *= (freedom + fits.rank - separate.layout.has_constant)[
+                used
+            ] / freedom[used]
+        return float(1 - unexplained.mean()) if used.any() else np.nan
+
+    @property
+    def avg_rsquared(self) -> float:
+        """The mean of the groups' R-squared."""
+        return self._average_rsquared(False)
+
+    @property
+    def avg_adj_rsquared(self) -> float:
+        """The mean of their adjusted R-squared."""
+        return self._average_rsquared(True)
+
+    @property
+    def f_statistic_robust(self) -> HypothesisTest:
+        """Hotelling's test that all the mean slopes are zero."""
+        test = super().f_statistic_robust
+        if test.df is None or test.df_denom is None:
+            return test
+        freedom = test.df_denom + 1 - test.df
+        return replace(test, stat=test.stat * freedom / test.df_denom, df_denom=freedom)

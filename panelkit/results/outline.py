@@ -1,0 +1,29 @@
+"""The facts about a panel that open a summary."""
+
+from __future__ import annotations
+
+from ..design.panel import Panel
+from ..report.content import Cell, count
+
+
+def panel_facts(panel: Panel, nobs: int) -> list[tuple[str, Cell]]:
+    """Name the response, and give the panel's shape."""
+    facts: list[tuple[str, Cell]] = [
+        ("Dependent variable", panel.recipe.response),
+        ("Observations", count(nobs)),
+    ]
+    if nobs != panel.nobs:
+        facts.append(("Panel rows", count(panel.nobs)))
+    for key, plural in (("entity", "Entities"), ("time", "Periods")):
+        if panel.has(key):
+            name = panel.key_name(key)
+            facts.append(
+                (
+                    plural if name == key else f"{plural} ({name})",
+                    count(panel.levels(key)),
+                )
+            )
+    low, high = min(panel.sizes("entity")), max(panel.sizes("entity"))
+    shape = f"{low:,} to {high:,}" if low < high else f"{low:,}"
+    facts.append(("Rows per entity", shape + " (balanced)" * panel.balanced))
+    return facts + [("Weights", "analytic")] * panel.weighted

@@ -1,0 +1,394 @@
+"""Results of a single-equation panel model."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..algebra import Floats
+from ..design.arrays import expand
+from ..design.labels import locate
+from ..design.source import Source
+from ..errors import PanelError, counted, flag, listing, warn
+from ..estimation.split import Split, split
+from ..inference.hypothesis import HypothesisTest, f_ratio, statistic_cells
+from ..inference.linear import wald, zeros
+from ..inference.poolability import Poolability, assess
+from ..report.content import R2, Cell, Content, Grid, count, facts, figure, fixed
+from . import goodness
+from .estimates import Estimates
+from .fit import Fit, slope_rules
+from .foreign import PanelSpellings, design_matrix
+from .outline import panel_facts
+
+ALL_ZERO = "all coefficients but the constant are zero"
+
+
+class PanelResults(PanelSpellings, Estimates):
+    """Results of a single-equation panel model.
+
+    Results are immutable. Statistics are computed when first asked for, from the model's
+    own copy of the data. Row-level output has the caller's row labels and order.
+    """
+
+    _fit: Fit
+    _model: Any
+
+    def __init__(self, model: Any, fit: Fit, **more: Any) -> None:
+        self._set(_model=model, _fit=fit, _names=fit.names, _coef=fit.coef[fit.shown])
+        self._set(_covariance=fit.covariance, _df_resid=fit.nobs - fit.df_model)
+        self._set(**{f"_{name}": value for name, value in more.items()})
+
+    @property
+    def model(self) -> Any:
+        """The model that was fitted."""
+        return self._model
+
+    @property
+    def nobs(self) -> int:
+        """Rows in the regression: groups for a between model, differences for FD."""
+        return self._fit.nobs
+
+    @property
+    def df_model(self) -> int:
+        """Rank of the regressors and any fixed effects."""
+        return self._fit.df_model
+
+    @property
+    def resid_ss(self) -> float:
+        """Residual sum of squares of the transformed regression."""
+        return self._fit.resid_ss
+
+    @property
+    def total_ss(self) -> float:
+        """Total sum of squares of the transformed response."""
+        return self._fit.total_ss
+
+    @property
+    def s2(self) -> float:
+        """Residual variance."""
+        fit = self._fit
+        return fit.resid_ss / (
+            fit.nobs - fit.df_model + len(fit.names) * (not fit.debiased)
+        )
+
+    @property
+    def loglik(self) -> float:
+        """Gaussian log-likelihood of the transformed regression."""
+        fit = self._fit
+        if not fit.resid_ss:
+            return np.nan
+        return (
+            float(
+                fit.log_weight
+                - fit.nobs * (np.log(2 * np.pi * fit.resid_ss / fit.nobs) + 1)
+            )
+            / 2
+        )
+
+    @property
+    def _parameters(self) -> int:
+        return self.df_model
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, counting `df_model` and any variances fitted by ML."""
+        return 2 * self._parameters - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, counting as `aic` does."""
+        return float(np.log(self.nobs)) * self._parameters - 2 * self.loglik
+
+    @property
+    def rsquared(self) -> float:
+        """R-squared of the transformed regression."""
+        return goodness.explained(
+            self.resid_ss, self.total_ss, self._fit.panel.raw_norms[-1]
+        )
+
+    @property
+    def _slope_count(self) -> int:
+        return len(self._names) - self._fit.layout.has_constant
+
+    @property
+    def rsquared_adj(self) -> float:
+        """R-squared, adjusted for the number of slopes."""
+        freedom = self.nobs - self.df_model
+        return 1 - (1 - self.rsquared) * (freedom + self._slope_count) / freedom
+
+    @cached_property
+    def _split(self) -> Split:
+        return split(self._fit.panel, "entity")
+
+    @cached_property
+    def _unweighted_split(self) -> Split:
+        panel = self._fit.panel
+        if not panel.weighted:
+            return self._split
+        shards = panel.shards.map(lambda sample: replace(sample, weights=None))
+        return split(panel.with_shards(shards), "entity")
+
+    @property
+    def rsquared_within(self) -> float:
+        """R-squared of x'b for deviations from entity means."""
+        return goodness.rsquared(self._fit, self._split.within)
+
+    @property
+    def rsquared_between(self) -> float:
+        """R-squared of x'b for entity means. It can be negative."""
+        between = self._split.between
+        return goodness.rsquared(
+            self._fit, between.weighted if self._fit.panel.weighted else between.equal
+        )
+
+    @property
+    def rsquared_overall(self) -> float:
+        """R-squared of x'b for the untransformed rows. It can be negative."""
+        return goodness.rsquared(self._fit, self._split.pooled)
+
+    @property
+    def corr_squared_within(self) -> float:
+        """Squared correlation of y and x'b within entities, as Stata prints."""
+        return goodness.corr_squared(self._fit, self._unweighted_split.within)
+
+    @property
+    def corr_squared_between(self) -> float:
+        """Squared correlation of their entity means."""
+        return goodness.corr_squared(self._fit, self._unweighted_split.between.equal)
+
+    @property
+    def corr_squared_overall(self) -> float:
+        """Squared correlation over all rows."""
+        return goodness.corr_squared(self._fit, self._unweighted_split.pooled)
+
+    @property
+    def f_statistic(self) -> HypothesisTest:
+        """Classical F-test that all slopes are zero."""
+        fit, freedom = self._fit, self.nobs - self.df_model
+        return f_ratio(
+            "F-test of the slopes",
+            ALL_ZERO,
+            fit.null_ss,
+            fit.resid_ss,
+            self._slope_count,
+            freedom,
+        )
+
+    @property
+    def f_statistic_robust(self) -> HypothesisTest:
+        """Wald test that all slopes are zero, with the fit's covariance."""
+        rules = slope_rules(self._fit.layout)[:, self._fit.shown]
+        rules = zeros(rules[rules.any(axis=1)])
+        name, covariance = "Wald test of the slopes", self._covariance
+        return wald(rules, self._coef, covariance, name, ALL_ZERO, covariance.df)
+
+    @property
+    def f_pooled(self) -> HypothesisTest:
+        """F-test that the fixed effects are all zero."""
+        reason = "the model has no fixed effects"
+        return HypothesisTest(
+            "F-test of the effects", "the effects are zero", reason=reason
+        )
+
+    @cached_property
+    def poolability(self) -> Poolability:
+        """The tests of equal slopes, equal intercepts and both."""
+        fit = self._fit
+        panel = fit.kept_panel.select(fit.panel.recipe.coder.names)  # no added means
+        reusable = panel is fit.panel and fit.by == "entity"
+        return assess(
+            panel,
+            fit.by,
+            fit.effects,
+            lambda: self._split if reusable else split(panel, fit.by),
+        )
+
+    @property
+    def resids(self) -> pd.Series:
+        """Residuals of the transformed regression, in the response's units."""
+        return self._fit.rows.rows(
+            lambda r: r.sample.series(r.unweighted, "residual"), "residual"
+        )
+
+    @property
+    def fitted_values(self) -> pd.DataFrame:
+        """x'b on the untransformed rows, without effects, as one column."""
+        return self._columns(["fitted_values"])
+
+    def _effect_rows(self) -> Any:
+        """Shards that pair each untransformed sample with its rows' effects."""
+        return self._fit.panel.shards.map(lambda sample: (sample, None))
+
+    def _columns(self, names: list[str]) -> pd.DataFrame:
+        fit = self._fit
+
+        def table(shard: Any) -> pd.DataFrame:
+            sample, effects = shard
+            columns = {
+                "fitted_values": fit.fitted(sample),
+                "estimated_effects": np.nan if effects is None else effects,
+                "idiosyncratic": fit.errors(sample)
+                - (0 if effects is None else effects),
+            }
+            return pd.DataFrame(
+                {name: columns[name] for name in names}, sample.index.copy()
+            )
+
+        return self._effect_rows().rows(table, names)
+
+    def predict(
+        self,
+        exog: Any = None,
+        *,
+        data: Any = None,
+        fitted: bool = True,
+        effects: bool = False,
+        idiosyncratic: bool = False,
+        missing: bool | None = None,
+    ) -> pd.DataFrame:
+        """Predict x'b, for new data or for the rows that were fitted.
+
+        Parameters
+        ----------
+        exog : DataFrame or array, optional
+            New data, or a design matrix with a column for each coefficient.
+        data : DataFrame, optional
+            New data. Columns are matched by name, and the fitted levels and transform
+            state are reused. Lags are taken within ``data``.
+        fitted, idiosyncratic : bool
+            Without new data, whether to return those columns.
+        effects : bool
+            With new data, add the estimated effects to the predictions. An unseen group
+            gives NaN, or adds zero under random effects. Without new data, return the
+            effects as a column.
+        missing : bool, optional
+            Whether to keep, as NaN, rows that have no prediction. By default new data
+            keep them and the fitted rows do not.
+
+        Returns
+        -------
+        DataFrame
+            With new data, one column, ``predictions``.
+        """
+        wanted = {
+            "fitted_values": flag("fitted", fitted),
+            "estimated_effects": flag("effects", effects),
+            "idiosyncratic": flag("idiosyncratic", idiosyncratic),
+        }
+        if exog is None and data is None:
+            return self._in_sample(
+                [name for name in wanted if wanted[name]], bool(missing)
+            )
+        if (exog is not None and data is not None) or idiosyncratic or not fitted:
+            raise PanelError(
+                "Give new data once, as data=. They have fitted values only: "
+                "idiosyncratic=True and fitted=False apply to the fitted rows."
+            )
+        x, index = design_matrix(self._fit, expand(exog, self.model._categories), data)
+        values = x @ self._fit.coef
+        if effects:
+            values = values + self._new_effects(Source(exog if data is None else data))
+        out = pd.DataFrame({"predictions": values}, index=index)
+        return out if missing is None or missing else out.dropna()
+
+    def _in_sample(self, names: list[str], padded: bool) -> pd.DataFrame:
+        if not names:
+            raise PanelError(
+                "Ask for at least one of fitted, effects and idiosyncratic."
+            )
+        table = self._columns(names)
+        if not padded:
+            return table
+        sample = self._fit.panel.shards.only("missing=True")
+        whole = np.full((len(sample.frame_index), len(names)), np.nan)
+        whole[slice(None) if sample.rows is None else sample.rows] = table
+        return pd.DataFrame(whole, sample.frame_index.copy(), names)
+
+    def _new_effects(self, source: Source) -> Floats:
+        raise PanelError("effects=True needs a model with fixed or random effects.")
+
+    def _look_up(
+        self, source: Source, effects: dict[str, pd.Series], unseen: float
+    ) -> Floats:
+        total = np.zeros(len(source))
+        for key, values in effects.items():
+            coded = self._fit.panel.recipe.labels(source, key)
+            places = np.append(locate(coded.labels, values.index), -2)[coded.codes]
+            total += np.append(values.to_numpy(), [np.nan, unseen])[places]
+            if (new := places == -1).any():
+                outcome = (
+                    "predictions are NaN" if np.isnan(unseen) else "effect is zero"
+                )
+                warn(
+                    f"The model has no {coded.name} effect for "
+                    f"{listing(coded.labels[np.unique(coded.codes[new])])} "
+                    f"({counted(int(new.sum()), 'row')}), so their {outcome}."
+                )
+        return total
+
+    @property
+    def _effect_kinds(self) -> dict[str, str]:
+        """Whether each set of effects is "Fixed" or "Random", by its name."""
+        return {}
+
+    def _extra_grids(self) -> list[Grid]:
+        return []
+
+    def _describe(self, alpha: float = 0.05, poolability: bool = True) -> Content:
+        fit = self._fit
+        test = (
+            self.f_statistic
+            if fit.covariance.name == "unadjusted"
+            else self.f_statistic_robust
+        )
+        statistic, pval = statistic_cells(test)
+        left = [
+            *panel_facts(fit.panel, fit.nobs),
+            ("Residual df", count(self.df_resid)),
+        ]
+        right: list[tuple[str, Cell]] = [
+            (R2, fixed(self.rsquared, 4)),
+            (f"{R2} within", fixed(self.rsquared_within, 4)),
+            (f"{R2} between", fixed(self.rsquared_between, 4)),
+            (f"{R2} overall", fixed(self.rsquared_overall, 4)),
+            ("Log-likelihood", figure(self.loglik, 2)),
+        ]
+        notes = [fit.covariance.description, *fit.covariance.notes, *fit.notes]
+        if self._slope_count:
+            right += [
+                ("All slopes zero", statistic),
+                *[("p-value", pval)] * (not test.reason),
+            ]
+            notes += [f"The slopes cannot be tested jointly: {test.reason}."] * bool(
+                test.reason
+            )
+        table = self.tidy(alpha)
+        grids = [
+            facts(left, right),
+            *[self._coefficient_grid(table, alpha)] * bool(len(table)),
+        ]
+        grids += self._extra_grids()
+        notes += fit.panel.dropped.notes
+        if flag("poolability", poolability):
+            tests = self.poolability._describe(alpha)
+            grids, notes = [*grids, *tests.grids], [*notes, *tests.notes]
+        return Content(fit.title, tuple(grids), tuple(notes))
+
+
+class BetweenResults(PanelResults):
+    """Results of `BetweenOLS`. Its residuals have a row for each group."""
+
+    def _effect_rows(self) -> Any:
+        fit = self._fit
+
+        def spread(shard: Any) -> Any:
+            sample, means = shard
+            errors = means.values @ fit.contrast - fit.intercept
+            return sample, errors[sample.groups_of(fit.by)]
+
+        return split(fit.panel, fit.by).rows.map(spread)

@@ -1,0 +1,407 @@
+"""Results of a system of equations."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from ..algebra import Floats
+from ..algebra.systems import SingularError, inverse_root
+from ..design.labels import locate
+from ..design.source import Source
+from ..errors import PanelError, flag, listing, unknown, warn
+from ..inference.hypothesis import HypothesisTest, statistic_cells
+from ..inference.multivariate import multivariate_tests
+from ..inference.poolability import Poolability
+from ..report.content import R2, Cell, Content, Grid, count, facts, figure, fixed
+from .equation import EquationResults, SystemCommon, SystemFit
+from .system_tests import diagonal_test, poolability_by_wald, system_rsquared
+
+_LISTED = 10  # equations whose residual correlations a summary shows
+
+
+class SystemResults(SystemCommon):
+    """Results of `SUR`. Coefficients are named ``{label}_{term}``."""
+
+    _model: Any
+
+    def __init__(self, model: Any, fit: SystemFit) -> None:
+        self._set(_model=model, _fit=fit, _names=fit.names, _coef=fit.solution.coef)
+        self._set(_covariance=fit.covariance, _df_resid=fit.df_resid)
+
+    @property
+    def model(self) -> Any:
+        """The model that was fitted."""
+        return self._model
+
+    @cached_property
+    def _equations(self) -> list[EquationResults]:
+        return [
+            EquationResults(self._fit, m)
+            for m in range(len(self._fit.system.equations))
+        ]
+
+    @property
+    def equations(self) -> dict[str, EquationResults]:
+        """Each equation's results, by its label."""
+        return _ByLabel(zip(self.equation_labels, self._equations, strict=True))
+
+    @property
+    def equation_labels(self) -> list[str]:
+        """The labels, in order."""
+        return self._fit.system.labels
+
+    def _square(self, matrix: Floats) -> pd.DataFrame:
+        return pd.DataFrame(matrix, self.equation_labels, self.equation_labels)
+
+    def _by_equation(self, columns: Any) -> pd.DataFrame:
+        return pd.DataFrame(
+            np.array(columns).T, self._fit.system.index.copy(), self.equation_labels
+        )
+
+    @property
+    def sigma(self) -> pd.DataFrame:
+        """The error covariance that the last step started from, or the one given."""
+        solution = self._fit.solution
+        return self._square(solution.sigma * solution.scale * solution.scale[:, None])
+
+    @property
+    def resid_cov(self) -> pd.DataFrame:
+        """The final residuals' cross-products over the number of rows: the ML form."""
+        resids = self._fit.solution.resids * self._fit.solution.scale
+        return self._square(resids.T @ resids / self.nobs)
+
+    @property
+    def resid_corr(self) -> pd.DataFrame:
+        """The correlations in `resid_cov`."""
+        covariance = self.resid_cov
+        spread = pd.Series(np.sqrt(np.diag(covariance)), covariance.index)
+        return covariance.div(spread, axis=0).div(spread, axis=1)
+
+    @property
+    def converged(self) -> bool:
+        """Whether iteration met its tolerance. True if there was none."""
+        return self._fit.solution.converged
+
+    @property
+    def df_model(self) -> int:
+        """Coefficients, less restrictions."""
+        return int(self._fit.solution.root.shape[1])
+
+    @property
+    def resid_ss(self) -> float:
+        """Residual sum of squares, over all equations."""
+        return sum(equation.resid_ss for equation in self._equations)
+
+    @property
+    def total_ss(self) -> float:
+        """Total sum of squares, over all equations."""
+        return sum(equation.total_ss for equation in self._equations)
+
+    @property
+    def system_rsquared(self) -> pd.Series:
+        """The measures of McElroy, Berndt, Judge and Dhrymes."""
+        return system_rsquared(
+            self._fit,
+            self.resids.to_numpy(),
+            np.array([e.rsquared for e in self._equations]),
+        )
+
+    @property
+    def loglik(self) -> float:
+        """Gaussian log-likelihood, at a given covariance or else at the residuals' own."""
+        fit, covariance = self._fit, self.resid_cov.to_numpy()
+        sigma = covariance if fit.plan.sigma is None else fit.plan.sigma
+        try:
+            half = inverse_root(
+                sigma if fit.plan.full_cov else np.diag(sigma.diagonal())
+            )
+        except SingularError:
+            return np.nan
+        fit_term = np.trace(half.T @ covariance @ half) + len(half) * np.log(2 * np.pi)
+        return float(
+            self.nobs * (np.log(half.diagonal()).sum() - fit_term / 2)
+            + fit.log_jacobian
+        )
+
+    @property
+    def resids(self) -> pd.DataFrame:
+        """Residuals, a column for each equation."""
+        return self._by_equation([equation.resids for equation in self._equations])
+
+    resid = resids
+
+    @property
+    def fitted_values(self) -> pd.DataFrame:
+        """Fitted values, a column for each equation."""
+        return self._by_equation(
+            [equation.fitted_values for equation in self._equations]
+        )
+
+    @property
+    def wresids(self) -> pd.DataFrame:
+        """Weighted residuals; after GLS, also times the inverse root of the covariance."""
+        return self._by_equation(self._fit.whitened_resids.T)
+
+    def breusch_pagan(self) -> HypothesisTest:
+        """Test by Lagrange multiplier that the equations' errors are uncorrelated.
+
+        It uses the residuals under that null, which are those of OLS.
+        """
+        return diagonal_test(
+            self._fit.solution.ols_products, self.nobs, by_likelihood=False
+        )
+
+    def likelihood_ratio(self) -> HypothesisTest:
+        """Test the same by the likelihood ratio, at this fit's residuals."""
+        resids = self._fit.solution.resids
+        return diagonal_test(resids.T @ resids, self.nobs, by_likelihood=True)
+
+    @cached_property
+    def poolability(self) -> Poolability:
+        """With one equation an entity, Wald tests of equal slopes, intercepts and both."""
+        return poolability_by_wald(self._fit)
+
+    def predict(
+        self,
+        equations: Mapping[str, Any] | None = None,
+        *,
+        data: Any = None,
+        fitted: bool = True,
+        idiosyncratic: bool = False,
+        missing: bool | None = None,
+        dataframe: bool = False,
+    ) -> Any:
+        """Predict each equation, for new data or for the rows that were fitted.
+
+        Parameters
+        ----------
+        equations : dict, optional
+            ``{label: {"exog": design}}``, as in linearmodels.
+        data : DataFrame, optional
+            New data, for a model made from formulas.
+        fitted, idiosyncratic : bool
+            Without new data, whether to return fitted values and residuals.
+        missing : bool, optional
+            Whether to keep, as NaN, rows that have no prediction. By default new data
+            keep them and the fitted rows do not.
+        dataframe : bool
+            Return one frame with a column an equation, and not a frame for each.
+
+        Returns
+        -------
+        dict of DataFrame, or DataFrame
+            With one equation an entity, new data give a single column, ``predictions``.
+        """
+        if data is None and not isinstance(equations, Mapping | None):
+            equations, data = None, equations
+        if equations is None and data is None:
+            wanted = {
+                "fitted_values": flag("fitted", fitted),
+                "idiosyncratic": flag("idiosyncratic", idiosyncratic),
+            }
+            return self._in_sample(
+                [k for k in wanted if wanted[k]], bool(missing), dataframe
+            )
+        if (equations is not None and data is not None) or idiosyncratic or not fitted:
+            raise PanelError(
+                "Give new data once, as data=. They have fitted values only."
+            )
+        table = (
+            self._from_data(Source(data))
+            if equations is None
+            else self._from_designs(equations)
+        )
+        keep = missing is None or missing
+        if flag("dataframe", dataframe) or (
+            equations is None and self._fit.system.entities is not None
+        ):
+            return table if keep else table.dropna(how="all")
+        return {
+            label: table[[label]] if keep else table[[label]].dropna()
+            for label in table
+        }
+
+    def _in_sample(self, names: list[str], padded: bool, dataframe: bool) -> Any:
+        if not names:
+            raise PanelError("Ask for at least one of fitted and idiosyncratic.")
+        tables = {
+            n: self.resids if n == "idiosyncratic" else self.fitted_values
+            for n in names
+        }
+        system = self._fit.system
+        rows = system.equations[0].sample.rows
+        if padded and rows is not None:
+            every = (
+                system.source.index
+                if system.entities is None
+                else system.equations[0].recipe.timeline.periods
+            )
+            places = rows if system.entities is None else locate(system.index, every)
+            tables = {
+                n: t.set_axis(places).reindex(range(len(every))).set_axis(every)
+                for n, t in tables.items()
+            }
+        if dataframe:
+            return tables if len(names) > 1 else tables[names[0]]
+        return {
+            k: pd.concat([t[[k]] for t in tables.values()], axis=1)
+            for k in self.equation_labels
+        }
+
+    def _from_designs(self, designs: Mapping[str, Any]) -> pd.DataFrame:
+        columns = {}
+        for label, parts in designs.items():
+            if str(label) not in self.equation_labels:
+                raise unknown("equation", label, self.equation_labels)
+            params = self.equations[label].params
+            exog = pd.DataFrame(parts["exog"] if isinstance(parts, Mapping) else parts)
+            if set(params.index) <= set(exog.columns):
+                exog = exog[params.index]
+            elif exog.shape[1] != len(params) or not exog.columns.equals(
+                pd.RangeIndex(len(params))
+            ):
+                raise PanelError(
+                    f"exog for {label!r} needs the columns {listing(params.index)}."
+                )
+            columns[str(label)] = exog @ params.to_numpy()
+        return pd.DataFrame(columns)
+
+    def _from_data(self, source: Source) -> pd.DataFrame:
+        system = self._fit.system
+        if system.entities is None:
+            pairs = zip(system.equations, self._equations, strict=True)
+            columns = {
+                e.label: own._times(e.recipe.regressors(source)) for e, own in pairs
+            }
+            return pd.DataFrame(columns, source.index.copy())
+        recipe = system.equations[0].recipe
+        x, coded = recipe.regressors(source), recipe.labels(source, "entity")
+        places, values = (
+            coded.recoded(system.entities).codes,
+            np.full(len(source), np.nan),
+        )
+        for m, equation in enumerate(self._equations):
+            values[places == m] = equation._times(x[places == m])
+        if (unseen := (places < 0) & ~coded.missing).any():
+            labels = listing(coded.labels[np.unique(coded.codes[unseen])])
+            warn(
+                f"The system has no equation for {labels}, so their predictions are NaN."
+            )
+        return pd.DataFrame({"predictions": values}, source.index.copy())
+
+    def _describe(self, alpha: float = 0.05, poolability: bool = True) -> Content:
+        fit, size, independence = self._fit, len(self._equations), self.breusch_pagan()
+        left: list[tuple[str, Cell]] = [
+            ("Equations", count(size)),
+            ("Observations in each", count(self.nobs)),
+            ("Method", self.method),
+            *[("Iterations", count(self.iterations))] * bool(fit.plan.tol),
+        ]
+        right: list[tuple[str, Cell]] = [
+            (f"System {R2} (McElroy)", fixed(self.system_rsquared["mcelroy"], 4)),
+            ("Log-likelihood", figure(self.loglik, 2)),
+        ]
+        if not independence.reason:
+            right += zip(
+                ("Breusch-Pagan, diagonal", "p-value"),
+                statistic_cells(independence),
+                strict=True,
+            )
+        table, grids = self.tidy(alpha), [facts(left, right)]
+        for equation in self._equations:
+            rows = table.iloc[equation._span].set_axis(list(equation._names))
+            title = f"{equation._heading} ({R2} {equation.rsquared:.4f})"
+            grids.append(self._coefficient_grid(rows, alpha, title))
+        if 1 < size <= _LISTED:
+            cells = tuple(
+                (
+                    str(label),
+                    *(fixed(r, 2) if j <= i else "" for j, r in enumerate(row)),
+                )
+                for i, (label, *row) in enumerate(self.resid_corr.itertuples())
+            )
+            grids.append(
+                Grid(
+                    (("Residual correlation", *self.equation_labels),),
+                    (cells,),
+                    "l" + "r" * size,
+                )
+            )
+        notes = [
+            fit.covariance.description,
+            *fit.covariance.notes,
+            *fit.notes,
+            *fit.system.dropped.notes,
+        ]
+        if flag("poolability", poolability) and fit.system.entities is not None:
+            tests = self.poolability._describe(alpha)
+            grids, notes = [*grids, *tests.grids], [*notes, *tests.notes]
+        return Content(fit.title, tuple(grids), tuple(notes))
+
+
+class _ByLabel(dict[str, EquationResults]):
+    """Finds an equation by its label, by the entity that it names, or as an attribute."""
+
+    def __missing__(self, label: object) -> EquationResults:
+        if isinstance(label, str):
+            raise KeyError(label)
+        return self[str(label)]
+
+    def __getattr__(self, label: str) -> EquationResults:
+        if label not in self:
+            raise AttributeError(label)
+        return self[label]
+
+
+class MultivariateResults(SystemResults):
+    """Results of `MultivariateOLS`."""
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """The coefficients, term by response."""
+        return pd.DataFrame(
+            {label: each.params for label, each in self.equations.items()}
+        )
+
+    def mv_test(self, terms: str | list[str]) -> pd.DataFrame:
+        """Test that some terms have no effect on any response.
+
+        Parameters
+        ----------
+        terms : str or list of str
+            Coefficients' names, or whole terms such as ``"C(region)"``.
+
+        Returns
+        -------
+        DataFrame
+            Rows ``wilks``, ``pillai``, ``hotelling`` and ``roy``; columns ``value``,
+            ``stat``, ``df``, ``df_denom`` and ``pval``. Roy's p-value is a lower bound.
+        """
+        fit, coefficients = self._fit, self.coefficients
+        if fit.covariance.name != "unadjusted":
+            raise PanelError(
+                "mv_test() assumes classical errors. Use wald_test() with this covariance."
+            )
+        names, recipe = list(coefficients.index), fit.system.equations[0].recipe
+        owners = ["Intercept"] * recipe.formula.intercept + list(recipe.coder.terms)
+        wanted = [terms] if isinstance(terms, str) else list(terms)
+        for term in set(wanted) - {*names, *owners} if wanted else [""]:
+            raise unknown("term", term, dict.fromkeys([*owners, *names]))
+        rows = [
+            j for j in range(len(names)) if names[j] in wanted or owners[j] in wanted
+        ]
+        solution = fit.solution
+        r = np.linalg.qr(solution.stages[0].solution.root[rows].T, mode="r")
+        effects = linalg.solve_triangular(
+            r, coefficients.to_numpy()[rows] / solution.scale, trans="T"
+        )
+        whitened = effects @ inverse_root(solution.resids.T @ solution.resids)
+        return multivariate_tests(
+            linalg.svdvals(whitened) ** 2, len(solution.scale), len(rows), self.df_resid
+        )

@@ -1,0 +1,5 @@
+"""The import path that linearmodels' SUR scripts use."""
+
+from .models.sur import SUR
+
+__all__ = ["SUR"]
