@@ -226,7 +226,7 @@ def _date_unit(dates: pd.DatetimeIndex) -> str:
         if late or dates.day.max() - dates.day.min() <= 3:
             return "M"
     gaps = np.diff(days)
-    weekdays_only = (dates.dayofweek < 5).all() and days[-1] - days[0] > 4
+    weekdays_only = (dates.day_of_week < 5).all() and days[-1] - days[0] > 4
     if gaps.min() == 1 and weekdays_only:
         raise PanelError(
             "The dates skip weekends, like trading days. Pass time_step='B' for "

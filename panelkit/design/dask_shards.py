@@ -32,6 +32,10 @@ class Partitions:
     frame: Any
     progress: bool | None
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A frame's graph may hold functions that only cloudpickle can store.
+        return _unpack_frame, (cloudpickle.dumps(self.frame), self.progress)
+
     def compute(self, task: Any) -> Any:
         """Run a task on the current client, or else on the local scheduler."""
         wanted = (
@@ -49,7 +53,7 @@ class Partitions:
         if distributed is None or not isinstance(client, distributed.Client):
             from dask.diagnostics import ProgressBar
 
-            with ProgressBar(minimum=patience, out=sys.stderr):  # type: ignore[no-untyped-call]
+            with ProgressBar(minimum=patience, out=sys.stderr):
                 return task.compute()
         future = client.compute(task)
         try:
@@ -58,6 +62,10 @@ class Partitions:
             distributed.progress(future, notebook=False)
             print()
         return future.result()
+
+
+def _unpack_frame(frame: bytes, progress: bool | None) -> Partitions:
+    return Partitions(pickle.loads(frame), progress)
 
 
 class _Packer(cloudpickle.Pickler):  # type: ignore[misc]

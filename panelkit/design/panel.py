@@ -184,6 +184,12 @@ def _histogram(counts: Ints) -> dict[int, int]:
     return {int(size): int(tally[size]) for size in np.flatnonzero(tally) if size}
 
 
+def names_columns(request: Any) -> bool:
+    """Whether clusters are given by name, not by value."""
+    names = request if isinstance(request, list | tuple) else [request]
+    return bool(names) and all(isinstance(name, str) for name in names)
+
+
 def cluster_values(
     source: Source, requests: list[Any], key_names: dict[str, str]
 ) -> list[tuple[str, Any]]:
@@ -197,9 +203,8 @@ def cluster_values(
                 )
             request = key_names[request]
         names = [request] if isinstance(request, str) else request
-        short = isinstance(names, list | tuple) and 0 < len(names) != len(source)
-        if isinstance(request, str) or (
-            short and all(isinstance(n, str) for n in names)
+        if names_columns(request) and (
+            names is not request or len(names) != len(source)
         ):
             found += [(name, name) for name in dict.fromkeys(names)]
         else:

@@ -7,7 +7,7 @@ and count rows. Every later pass repeats that step with those levels fixed.
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -197,14 +197,6 @@ class PartitionedPanel(Panel):
 
     plan: _Plan | None = None
 
-    def clustered(self, requests: list[Any]) -> tuple[Panel, dict[str, str]]:
-        """Attach cluster variables, which must be columns."""
-        for request in requests:
-            names = request if isinstance(request, list | tuple) else [request]
-            if not all(isinstance(name, str) for name in names):
-                raise PanelError("With a Dask frame, give clusters as column names.")
-        return super().clustered(requests)
-
     def _attach(self, clusters: dict[str, tuple[str, Any]]) -> Panel:
         assert self.plan is not None
         for name, _ in clusters.values():
@@ -245,65 +237,71 @@ def _check_request(request: Request, effects: tuple[Effect, ...]) -> None:
         )
 
 
-def build_partitioned(request: Request, frame: Any, progress: bool | None) -> Panel:
-    """Build a panel whose rows are never all in memory."""
-    formula, source, given = (
-        request.formula,
-        Source(frame._meta),
-        (request.entity, request.time),
-    )
-    keys = find_keys(source, *given)
-    timeline = Timeline(
-        {role: key.name for role, key in keys.items()}, given, None, request.time_step
-    )
-    scope, effects = (
-        Scope.capture(codes_of(formula), source),
-        resolve_effects(formula.effects, timeline),
-    )
+def plan_partitioned(
+    request: Request, frame: Any, progress: bool | None
+) -> Callable[[], Panel]:
+    """Check a request without computing, and return the function that builds it."""
+    formula, source = request.formula, Source(frame._meta)
+    given = (request.entity, request.time)
+    names = {role: key.name for role, key in find_keys(source, *given).items()}
+    timeline = Timeline(names, given, None, request.time_step)
+    scope = Scope.capture(codes_of(formula), source)
+    effects = resolve_effects(formula.effects, timeline)
     _check_request(request, effects)
-    columns = [*given, request.weights]
+    columns = [name for name in (*given, request.weights) if name is not None]
     for code in (*formula.responses, *formula.factors):
         require_rowwise(code, scope)
         if scope.column(code) is None and code.isidentifier():
             raise source.no_such(code)
         columns += columns_in(code, scope)
-    for name in filter(None, columns):
-        source.level(name)
-    whole = Partitions(frame.copy(), progress)
-    surveyed = DaskShards[pd.DataFrame](_select(whole, list(given), None)).sum(
-        partial(_survey, request)
-    )
+    for name in columns:
+        source.level(name)  # refuses an unknown name
+    reader = _Reader(request, scope, timeline, effects)
+    return partial(_build, reader, Partitions(frame.copy(), progress), columns)
+
+
+def _read_keys(reader: _Reader, whole: Partitions) -> tuple[Timeline, bool]:
+    """Make the first pass. Return the timeline, and whether entities span partitions."""
+    request = reader.request
+    keys = DaskShards[pd.DataFrame](_select(whole, list(reader.timeline.given), None))
+    surveyed = keys.sum(partial(_survey, request))
     if surveyed is None:
         raise PanelError("The data have no rows.")
     entities, folded, periods = surveyed
-    timeline = replace(timeline, periods=periods and periods.used)
-    if request.time_step is not None:
-        timeline.calendar.positions(timeline.periods)
-    reader, scattered = (
-        _Reader(request, scope, timeline, effects),
-        len(entities.hashes) < entities.total,
-    )
-    pieces = _select(whole, columns, request.entity if scattered else None)
-    census = DaskShards[pd.DataFrame](pieces).sum(reader.census)
-    census.dropped.require_rows()
-    shapes = census.shapes[0]
-    for factor, levels in census.levels.items():
-        shapes[factor] = Shape(len(levels.used), levels.used, shapes[factor].contrast)
-    coder = make_coder(formula, shapes, census.dropped.used // frame.npartitions)
     if folded is not None and len(folded.hashes) < len(entities.hashes):
         warn(
-            f"Some values of {request.entity!r} differ only by case or surrounding spaces. "
-            "They are treated as different entities."
+            f"Some values of {request.entity!r} differ only by case or surrounding "
+            "spaces. They are treated as different entities."
         )
-    census.dropped.report()
-    recipe = Recipe(formula, coder, scope, {}, timeline, effects)
-    used, mean_weight = (
-        census.periods and census.periods.used,
-        census.weight / census.dropped.used,
-    )
-    plan = _Plan(reader, recipe, used, mean_weight, whole, columns, scattered)
-    shards = plan.shards([]).map(lambda shard: shard[1])
-    weighted, shared = request.weights is not None, frozenset(keys.keys() & {"time"})
+    timeline = replace(reader.timeline, periods=periods and periods.used)
+    if request.time_step is not None:
+        timeline.calendar.positions(timeline.periods)
+    return timeline, len(entities.hashes) < entities.total
+
+
+def _build(reader: _Reader, whole: Partitions, columns: list[Hashable]) -> Panel:
+    request = reader.request
+    timeline, scattered = _read_keys(reader, whole)
+    reader = replace(reader, timeline=timeline)
+    pieces = _select(whole, columns, request.entity if scattered else None)
+    census = DaskShards[pd.DataFrame](pieces).sum(reader.census)
+    dropped, shapes = census.dropped, census.shapes[0] if census.shapes else {}
+    dropped.require_rows()
+    for factor, levels in census.levels.items():
+        shapes[factor] = Shape(len(levels.used), levels.used, shapes[factor].contrast)
+    coder = make_coder(request.formula, shapes, dropped.used // whole.frame.npartitions)
+    dropped.report()
+    recipe = Recipe(request.formula, coder, reader.scope, {}, timeline, reader.effects)
+    periods = census.periods and census.periods.used
+    mean_weight = census.weight / dropped.used
+    plan = _Plan(reader, recipe, periods, mean_weight, whole, columns, scattered)
     return PartitionedPanel(
-        shards, coder.names, recipe, census.dropped, source, weighted, shared, plan=plan
+        plan.shards([]).map(lambda shard: shard[1]),
+        coder.names,
+        recipe,
+        dropped,
+        Source(whole.frame._meta),
+        weighted=request.weights is not None,
+        shared=frozenset(timeline.names.keys() & {"time"}),
+        plan=plan,
     )

@@ -41,7 +41,7 @@ _METHODS |= {
     "endswith",
     "contains",
 }
-_ATTRIBUTES = {"dt", "str", "year", "quarter", "month", "day", "dayofweek", "hour"}
+_ATTRIBUTES = {"dt", "str", "year", "quarter", "month", "day", "day_of_week", "hour"}
 
 
 def require_rowwise(code: str, scope: Scope) -> None:

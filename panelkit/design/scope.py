@@ -26,7 +26,10 @@ from .transforms import FUNCTIONS
 _STANDARD = {
     **vars(builtins),
     **{name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__},
-    **{"np": np, "log": np.log, "exp": np.exp, "sqrt": np.sqrt},
+    "np": np,
+    "log": np.log,
+    "exp": np.exp,
+    "sqrt": np.sqrt,
     **FUNCTIONS,
 }
 # `from math import log` or `from numpy import diff` must not change a formula.
@@ -40,6 +43,7 @@ _LIBRARIES = {
     "sympy",
     "builtins",
 }
+_COMPREHENSIONS = ("<listcomp>", "<dictcomp>", "<setcomp>", "<genexpr>")
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
 
 
@@ -61,11 +65,7 @@ class Scope:
         columns = {str(name): name for name in source.names}
         for name in [name for name in columns if not name.isascii()]:
             columns.setdefault(unicodedata.normalize("NFKC", name), columns[name])
-        frame = inspect.currentframe()
-        while frame is not None and is_ours(frame.f_code.co_filename):
-            frame = frame.f_back
-        caller = {}
-        spaces = [] if frame is None else [frame.f_globals, frame.f_locals]
+        caller, spaces = {}, _namespaces()
         for name in {n for code in codes for n in _NAME.findall(code)}:
             for value in [space[name] for space in spaces if name in space][-1:]:
                 if callable(value) or isinstance(value, ModuleType):
@@ -106,6 +106,21 @@ class Scope:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _restore, (self.columns, {k: _pack(v) for k, v in self.caller.items()})
+
+
+def _namespaces() -> list[dict[str, Any]]:
+    """The caller's globals, then locals; a comprehension sees its function's too."""
+    frame = inspect.currentframe()
+    while frame is not None and is_ours(frame.f_code.co_filename):
+        frame = frame.f_back
+    if frame is None:
+        return []
+    spaces = [frame.f_globals, frame.f_locals]
+    while frame.f_code.co_name in _COMPREHENSIONS and frame.f_back is not None:
+        frame = frame.f_back
+        if frame.f_globals is spaces[0]:
+            spaces.insert(1, frame.f_locals)
+    return spaces
 
 
 def _copy(value: Any) -> Any:

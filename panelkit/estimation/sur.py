@@ -178,7 +178,7 @@ def solve_system(
     coef, reported = start + lift @ step, lift @ root
     if rules is not None:
         coef, reported = _snapped(coef, reported, rules)
-    converged = plan.steps == 1 and not plan.tol or change < plan.tol
+    converged = (plan.steps == 1 and not plan.tol) or change < plan.tol
     return SystemSolution(
         tuple(stages),
         products,

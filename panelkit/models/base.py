@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import copy
 import inspect
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import pandas as pd
@@ -12,7 +13,7 @@ import pandas as pd
 from ..design.arrays import Categories, translate
 from ..design.build import Request, build_panel
 from ..design.formula import Formula, display, parse
-from ..design.panel import Panel
+from ..design.panel import Panel, names_columns
 from ..design.source import is_partitioned
 from ..errors import PanelError, flag, listing, unknown
 from ..estimation.regression import centred, panel_layout
@@ -21,7 +22,7 @@ from ..results.fit import Fit
 from .finish import Problem, finish
 from .foreign import ModelSpellings
 
-_SAMPLE = ("entity", "time", "weights", "time_step")
+SAMPLE = ("entity", "time", "weights", "time_step")
 _COMMON = ("drop_absorbed", "check_rank", "progress")
 _EFFECT_OPTIONS = ("entity_effects", "time_effects", "other_effects", "effects")
 
@@ -50,8 +51,8 @@ class Model(ModelSpellings):
         "Use PanelOLS for fixed effects, or write dummies, as in 'y ~ x + C(year)'."
     )
     _categories: Categories = {}  # noqa: RUF012 - replaced, never changed
-    _drop = False
-    _panel: Panel
+    _drop = _weighted = False
+    _build: Callable[[], Panel] | None = None  # set for a Dask frame
 
     def __init__(self, dependent: Any, exog: Any = None, **options: Any) -> None:
         if not isinstance(getattr(dependent, "index", None), pd.Index):
@@ -102,7 +103,7 @@ class Model(ModelSpellings):
         Model
         """
         model = cls.__new__(cls)
-        sample = dict(zip(_SAMPLE, (entity, time, weights, time_step), strict=True))
+        sample = dict(zip(SAMPLE, (entity, time, weights, time_step), strict=True))
         model._setup(parse(formula), data, sample | options)
         return model
 
@@ -116,7 +117,7 @@ class Model(ModelSpellings):
 
     @classmethod
     def _options(cls) -> tuple[str, ...]:
-        return (*_SAMPLE, *_COMMON, *keywords(cls._configure))
+        return (*SAMPLE, *_COMMON, *keywords(cls._configure))
 
     def _configure(self, request: Request) -> Request:
         """Take the model's own options, which a subclass adds as keywords."""
@@ -127,54 +128,53 @@ class Model(ModelSpellings):
         return panel
 
     def _setup(self, formula: Formula, data: Any, options: dict[str, Any]) -> None:
-        known = self._options()
-        for name in options.keys() - known:
-            if name in _EFFECT_OPTIONS:
-                raise PanelError(
-                    f"{type(self).__name__} has no option {name}=. {self._instead}"
-                )
-            raise unknown("option", name, known)
-        own = {name: options[name] for name in options.keys() - {*_SAMPLE, *_COMMON}}
-        request = self._configure(Request(formula, *map(options.get, _SAMPLE)), **own)
-        if formula.effects and "other_effects" not in known:
-            written = [":".join(map(display, term)) for term in formula.effects]
-            raise PanelError(
-                f"{type(self).__name__} cannot absorb {listing(written)}. {self._instead}"
-            )
-        if not (
-            formula.terms
-            or formula.intercept
-            or request.formula.effects
-            or request.other_effects is not None
-        ):
-            raise PanelError(
-                "The model has nothing to estimate. Add a regressor or an intercept."
-            )
+        request = self._read(formula, options)
         self._drop = flag("drop_absorbed", options.get("drop_absorbed", False))
-        flag(
-            "check_rank", options.get("check_rank", True)
-        )  # the check costs nothing, so it always runs
-        progress = (
-            None
-            if options.get("progress") is None
-            else flag("progress", options["progress"])
-        )
+        self._weighted = request.weights is not None
+        # The rank check costs nothing, so it runs whatever linearmodels' option says.
+        flag("check_rank", options.get("check_rank", True))
+        progress = options.get("progress")
+        progress = None if progress is None else flag("progress", progress)
         if is_partitioned(data) and hasattr(data, "columns"):
-            self._panel = self._prepare(self._partitioned(request, data, progress))
+            from ..design.partitioned import plan_partitioned
+
+            self._require_partitions()
+            self._build = plan_partitioned(request, data, progress)
         elif progress:
             raise PanelError("progress=True applies to Dask frames only.")
         else:
             self._panel = self._prepare(build_panel(request, data))
 
-    def _partitioned(self, request: Request, data: Any, progress: bool | None) -> Panel:
-        from ..design.partitioned import build_partitioned
+    def _read(self, formula: Formula, options: dict[str, Any]) -> Request:
+        """Check the options against the model, and gather those that set the sample."""
+        known, model = self._options(), type(self).__name__
+        for name in options.keys() - known:
+            if name in _EFFECT_OPTIONS:
+                raise PanelError(f"{model} has no option {name}=. {self._instead}")
+            raise unknown("option", name, known)
+        if formula.effects and "other_effects" not in known:
+            written = listing(":".join(map(display, term)) for term in formula.effects)
+            raise PanelError(f"{model} cannot absorb {written}. {self._instead}")
+        sample = {name: options[name] for name in options.keys() & SAMPLE}
+        own = {name: options[name] for name in options.keys() - {*SAMPLE, *_COMMON}}
+        request = self._configure(Request(formula, **sample), **own)
+        absorbs = request.formula.effects or request.other_effects is not None
+        if not (formula.terms or formula.intercept or absorbs):
+            raise PanelError("The model has nothing to estimate. Add a regressor.")
+        return request
 
+    def _require_partitions(self) -> None:
         if not self._partitions:
             raise PanelError(
                 f"{type(self).__name__} needs its rows in memory. A Dask frame can be "
                 "fitted by PooledOLS, PanelOLS, BetweenOLS and one-way RandomEffects."
             )
-        return build_partitioned(request, data, progress)
+
+    @cached_property
+    def _panel(self) -> Panel:
+        """A Dask frame is first read here, once `fit` has checked its options."""
+        assert self._build is not None
+        return self._prepare(self._build())
 
     def _begin(
         self,
@@ -185,6 +185,8 @@ class Model(ModelSpellings):
         """Read the covariance options, and attach any clusters to the panel."""
         spec = read_options(options, keywords(self.fit), debiased)
         spec.refuse(type(self).__name__, refused or {})
+        if self._build is not None and not all(map(names_columns, spec.clusters)):
+            raise PanelError("With a Dask frame, give clusters as column names.")
         if spec.kind in ("kernel", "autocorrelated"):
             self._panel.require("time", f"cov_type={spec.kind!r}")
         return spec, *self._panel.clustered(spec.clusters)

@@ -43,8 +43,11 @@ class ModelSpellings:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        panel = self._panel
-        return f"<{type(self).__name__} {self.formula or panel.recipe.response!r}: {panel.dropped.used:,} rows>"
+        panel = vars(self).get("_panel")
+        if panel is None:
+            return f"<{type(self).__name__} on a Dask frame>"
+        name = self.formula or self.endog_names
+        return f"<{type(self).__name__} {name!r}: {panel.dropped.used:,} rows>"
 
     @property
     def formula(self) -> str | None:

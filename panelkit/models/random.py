@@ -57,12 +57,13 @@ class RandomEffects(Model):
         self._keys = _EFFECTS[one_of("effects", effects, _EFFECTS)]
         return request
 
-    def _partitioned(self, request: Request, data: Any, progress: bool | None) -> Panel:
+    def _require_partitions(self) -> None:
+        super()._require_partitions()
         if len(self._keys) > 1:
             raise PanelError(
-                "Two-way random effects need their rows in memory. On a Dask frame, use one-way."
+                "Two-way random effects need their rows in memory. On a Dask frame, "
+                "use one-way."
             )
-        return super()._partitioned(request, data, progress)
 
     def _prepare(self, panel: Panel) -> Panel:
         panel.require(self._keys[-1], "A random time effect")
@@ -142,12 +143,14 @@ class RandomEffects(Model):
                 f"small_sample has no meaning with {_METHODS.get(method, method)}. Leave it out."
             )
         exact = not stata if given is None else flag("small_sample", given)
-        if self._panel.weighted and (exact or not stata):
+        if self._weighted and (exact or not stata):
             raise PanelError(
                 "With weights, only one-way Swamy-Arora with small_sample=False is defined."
             )
-        if method == "ml":
-            self._panel.shards.only("method='ml'")
+        if method == "ml" and self._build is not None:
+            raise PanelError(
+                "method='ml' needs its rows in memory, not in a Dask frame."
+            )
         return exact
 
 

@@ -20,8 +20,7 @@ from ..inference import sandwich
 from ..inference.covariance import Covariance, Evidence, Freedom, Scored, estimate
 from ..inference.options import CovarianceSpec, read_options
 from ..results.equation import coefficient_names
-
-SAMPLE = ("entity", "time", "weights", "time_step")
+from .base import SAMPLE
 
 
 class SystemModel:

@@ -20,7 +20,6 @@ from ..inference.linear import wald, zeros
 from ..report.content import R2, Cell, Content, count, facts, fixed
 from .estimates import Estimates, ratio
 from .fit import slope_rules
-from .foreign import Tabulated
 from .goodness import explained
 from .single import ALL_ZERO
 
@@ -130,7 +129,7 @@ class SystemCommon(Estimates):
         return dict(self._covariance.config)
 
 
-class EquationResults(Tabulated, SystemCommon):
+class EquationResults(SystemCommon):
     """One equation of a system."""
 
     _number: int
@@ -140,7 +139,7 @@ class EquationResults(Tabulated, SystemCommon):
         columns = np.flatnonzero(fit.solution.products.equation == number)
         span, covariance = slice(columns[0], columns[-1] + 1), fit.covariance
         freedom = len(fit.system.index) - len(columns)
-        if covariance.df == fit.df_resid and "clusters" not in covariance.config:
+        if covariance.df and covariance.config.get("convention") != "stata":
             covariance = replace(covariance, df=freedom)
         self._set(_fit=fit, _number=number, _span=span, _df_resid=freedom)
         self._set(_names=fit.solution.stages[number].solution.layout.names)
@@ -219,7 +218,7 @@ class EquationResults(Tabulated, SystemCommon):
 
     @property
     def wresids(self) -> pd.Series:
-        """This equation's column of the system's ``wresids``."""
+        """The equation's column of the system's ``wresids``."""
         return self._labelled(self._fit.whitened_resids[:, self._number], "wresid")
 
     @property

@@ -230,6 +230,11 @@ class Estimates(Frozen):
 
     bse, tvalues = std_errors, tstats
 
+    @property
+    def cov_type(self) -> str:
+        """The covariance in a few words, such as ``"clustered by firm"``."""
+        return self._covariance.name
+
     def cov_params(self) -> pd.DataFrame:
         """Return `cov`."""
         return self.cov

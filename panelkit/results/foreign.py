@@ -1,4 +1,4 @@
-"""The spellings that linearmodels, statsmodels and maketables expect of results."""
+"""The spellings that linearmodels and statsmodels expect of results."""
 
 from __future__ import annotations
 
@@ -17,42 +17,12 @@ from .dependence import CD_NAME, CD_NULL, cross_sectional
 from .fit import Fit
 
 
-class Tabulated:
-    """maketables' plug-in protocol."""
+class PanelSpellings:
+    """Names from linearmodels and statsmodels, for single-equation results."""
 
-    if TYPE_CHECKING:
+    if TYPE_CHECKING:  # the rest comes from PanelResults
 
         def __getattr__(self, name: str) -> Any: ...
-
-    @property
-    def __maketables_coef_table__(self) -> pd.DataFrame:
-        return self.tidy().set_axis(["b", "se", "t", "p", "ci95l", "ci95u"], axis=1)
-
-    @property
-    def __maketables_depvar__(self) -> str:
-        return str(self.model.endog_names)
-
-    @property
-    def __maketables_fixef_string__(self) -> str | None:
-        fixed = [name for name, kind in self._effect_kinds.items() if kind == "Fixed"]
-        return "+".join(fixed) or None
-
-    def __maketables_stat__(self, key: str) -> Any:
-        if key == "se_type":
-            return self._covariance.name
-        names = {
-            "N": "nobs",
-            "r2": "rsquared",
-            "adj_r2": "rsquared_adj",
-            "ll": "loglik",
-        }
-        names |= {"r2_within": "rsquared_within", "r2_between": "rsquared_between"}
-        names |= {"aic": "aic", "bic": "bic"}
-        return getattr(self, names.get(key, ""), None)
-
-
-class PanelSpellings(Tabulated):
-    """Names from linearmodels and statsmodels, for single-equation results."""
 
     @property
     def name(self) -> str:

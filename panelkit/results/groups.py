@@ -31,6 +31,7 @@ from ..report.content import (
     marked,
 )
 from . import goodness
+from .dependence import CD_NAME, CD_NULL
 from .estimates import Frozen, size_of, t_ratios
 from .outline import panel_facts
 from .single import PanelResults
@@ -368,6 +369,13 @@ class AverageResults(PanelResults):
     def avg_adj_rsquared(self) -> float:
         """The mean of their adjusted R-squared."""
         return self._average_rsquared(True)
+
+    @property
+    def pesaran_cd(self) -> HypothesisTest:
+        """Not available: the groups' own regressions have other residuals."""
+        return HypothesisTest(
+            CD_NAME, CD_NULL, reason="each group has its own regression"
+        )
 
     @property
     def f_statistic_robust(self) -> HypothesisTest:

@@ -217,7 +217,7 @@ class PanelResults(PanelSpellings, Estimates):
 
     @property
     def fitted_values(self) -> pd.DataFrame:
-        """x'b on the untransformed rows, without effects, as one column."""
+        """X'b on the untransformed rows, without effects, as one column."""
         return self._columns(["fitted_values"])
 
     def _effect_rows(self) -> Any:

@@ -1,0 +1,56 @@
+"""Figures from plm, systemfit, lme4, linearmodels, pyfixest and NIST."""
+
+import json
+from functools import cache, reduce
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import panelkit as pk
+
+FOLDER = Path(__file__).parent / "reference"
+CASES = [json.loads(line) for line in (FOLDER / "cases.jsonl").read_text().splitlines()]
+
+
+@cache
+def frame(name):
+    if name == "longley":
+        return pd.read_csv(FOLDER / "longley.csv")
+    return pk.datasets.load(name).reset_index()
+
+
+def run(case):
+    data = frame(case["data"]).query(case.get("rows", "index == index"))
+    keys = dict(zip(["entity", "time"], case["index"], strict=False))
+    fits = []
+    for spec in case["models"]:
+        target = getattr(pk, spec["call"])
+        make = getattr(target, "from_formula", target)
+        made = make(spec["formula"], data, **keys, **spec["args"])
+        fits.append(made if make is target else made.fit(**spec["fit"]))
+    match case.get("then"):
+        case {"function": name, "kwargs": options}:
+            return getattr(pk, name)(*fits, **options)
+        case {"method": name, "args": arguments}:
+            return getattr(fits[0], name)(*arguments)
+    return fits[0]
+
+
+def step(value, name):
+    return (
+        value[name] if isinstance(value, dict | pd.DataFrame) else getattr(value, name)
+    )
+
+
+@pytest.mark.filterwarnings("ignore::panelkit.PanelWarning")
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case["id"])
+def test_agrees_with_source(case):
+    result = run(case)
+    for path, expected in case["expect"].items():
+        found = reduce(step, path.split("."), result)
+        if isinstance(expected, dict):
+            found = found.rename(str)[list(expected)].to_dict()
+        # A p-value far in the tail magnifies the error in its statistic.
+        relative = case["rtol"] * (100 if "pval" in path else 1)
+        assert found == pytest.approx(expected, rel=relative, abs=1e-12), case["source"]
