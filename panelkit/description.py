@@ -48,7 +48,7 @@ class Description(Table):
 
     @property
     def shape(self) -> pd.Series:
-        """Counts of rows, entities, periods and gaps, and whether the panel is balanced."""
+        """Counts of rows, entities, periods and gaps, and whether it is balanced."""
         return pd.Series(self._shape, dtype=object)
 
     @property
@@ -64,7 +64,7 @@ def describe(
     time: Hashable | None = None,
     time_step: Any = None,
 ) -> Description:
-    """Describe a panel's shape and gaps, and each variable's spread, like Stata's xtsum.
+    """Describe a panel's shape and gaps, and each variable's spread.
 
     Parameters
     ----------
@@ -77,7 +77,8 @@ def describe(
     -------
     Description
         A gap is a period missing between an entity's first and last. The between spread
-        is that of the entities' means, and the within spread that of deviations from them.
+        is that of the entities' means, and the within spread that of deviations from
+        them, as in Stata's xtsum.
     """
     source = Source(data)
     coded, timeline = read_keys(source, entity, time, time_step)
@@ -132,7 +133,8 @@ def _gaps(entity: Key, time: Key, timeline: Timeline) -> tuple[Ints, list[str]]:
         places = calendar.positions(time.labels) // calendar.step
     except PanelError:
         notes = [
-            "The periods have no regular calendar, so gaps are counted among those observed."
+            "The periods have no regular calendar, so gaps are counted among those "
+            "observed."
         ]
         try:
             places = make_calendar(time.labels, OBSERVED).positions(time.labels)
@@ -146,10 +148,8 @@ def _gaps(entity: Key, time: Key, timeline: Timeline) -> tuple[Ints, list[str]]:
 
 def _spread(values: Floats, entity: Ints) -> list[float]:
     present = np.isfinite(values)
-    values, groups = (
-        values[present],
-        renumber(entity[present], int(entity.max()) + 1)[0],
-    )
+    values = values[present]
+    groups = renumber(entity[present], int(entity.max()) + 1)[0]
     if not len(values):
         return [0, *[np.nan] * 6]
     deviations = np.empty((len(values), 1))

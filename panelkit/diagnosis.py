@@ -113,15 +113,16 @@ def diagnose(
     Returns
     -------
     Diagnosis
-        Each null in words, what rejecting it suggests, and the call that follows. A test
-        that cannot be computed says why.
+        Each null in words, what rejecting it suggests, and the call that follows. A
+        test that cannot be computed says why.
     """
     probability("alpha", alpha)
     request = Request(parse(formula), entity, time, None, time_step)
     panel = build_panel(request, data)
     if any(effect.key != "entity" for effect in panel.recipe.effects):
         raise PanelError(
-            "diagnose tests for effects itself. Leave them out, or write dummies such as C(year)."
+            "diagnose tests for effects itself. Leave them out, or write dummies "
+            "such as C(year)."
         )
     panel = replace(panel, recipe=replace(panel.recipe, effects=()))
     with warnings.catch_warnings():  # auxiliary fits drop what they cannot identify

@@ -115,7 +115,7 @@ def effects(results: Any, which: str | None = None, *, ax: Any = None) -> Any:
 def slopes(
     results: Any, term: str | None = None, *, alpha: float = 0.05, ax: Any = None
 ) -> Any:
-    """Plot each entity's own slope against the common one: the equal-slopes test as a picture.
+    """Plot each entity's own slope against the common one.
 
     Parameters
     ----------
@@ -140,10 +140,8 @@ def slopes(
         common = pd.Series(np.where(within.kept, within.coef, np.nan)[1:], panel.terms)
     elif isinstance(results, PanelResults):
         panel, by = _net_of_other_effects(results), results._fit.by
-        own, common = (
-            UnrestrictedResults(None, Separate.of(panel, by), False),
-            results.params,
-        )
+        own = UnrestrictedResults(None, Separate.of(panel, by), False)
+        common = results.params
     else:
         raise PanelError(
             "plot.slopes needs the results of a single-equation panel model."
@@ -151,10 +149,8 @@ def slopes(
     term = next(iter(panel.terms), "") if term is None else term
     if term not in panel.terms:
         raise unknown("regressor", term, panel.terms)
-    table, group = (
-        own.tidy(alpha).xs(term, level="term").dropna(subset="estimate"),
-        panel.key_name(by),
-    )
+    table = own.tidy(alpha).xs(term, level="term").dropna(subset="estimate")
+    group = panel.key_name(by)
     if table.empty:
         raise PanelError(f"No {group} can identify its own slope on {term!r}.")
     return drawing.ranked(

@@ -87,8 +87,8 @@ def register(name: str) -> Callable[[Class], Class]:
     Returns
     -------
     decorator
-        For a class with a ``from_formula(formula, data, ...)`` class method whose result
-        has a ``fit`` method.
+        For a class with a ``from_formula(formula, data, ...)`` class method, whose
+        result has a ``fit`` method.
     """
     if not isinstance(name, str) or not name:
         raise PanelError("Give the model a name, as in @pk.register('mine').")
@@ -103,7 +103,8 @@ def register(name: str) -> Callable[[Class], Class]:
         # A notebook cell that is run again defines the same class anew.
         if name in _MODELS and repr(_MODELS[name].model) != repr(model):
             raise PanelError(
-                f"The name {name!r} belongs to {_MODELS[name].model.__name__}. Choose another."
+                f"The name {name!r} belongs to {_MODELS[name].model.__name__}. Choose "
+                "another."
             )
         _MODELS[name] = _Entry(model, _MODELS.get(name, _Entry(model)).complete)
         return model
@@ -162,8 +163,8 @@ def fit(formula: Any, data: Any, model: str = "within", **options: Any) -> Any:
     data : DataFrame
         A long panel.
     model : str
-        One of `available_models`. ``"within"`` absorbs entity effects unless the formula
-        names its own, and ``"twoway"`` absorbs entity and time effects.
+        One of `available_models`. ``"within"`` absorbs entity effects unless the
+        formula names its own, and ``"twoway"`` absorbs entity and time effects.
     **options
         Each goes to the model's ``from_formula`` or to its ``fit``.
 

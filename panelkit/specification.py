@@ -109,7 +109,8 @@ def hausman(
 def _single(results: object, test: str) -> Fit:
     if not isinstance(results, PanelResults):
         raise PanelError(
-            f"{test} takes the results of a single-equation panel model with common slopes."
+            f"{test} takes the results of a single-equation panel model with common "
+            "slopes."
         )
     results._fit.panel.shards.only(test)
     return results._fit
@@ -123,7 +124,8 @@ def _unweighted(results: object, test: str) -> Fit:
         )
     if isinstance(results, AverageResults):
         raise PanelError(
-            f"{test} assumes common slopes. Pass a pooled, fixed- or random-effects fit."
+            f"{test} assumes common slopes. Pass a pooled, fixed- or random-effects "
+            "fit."
         )
     return fit
 
@@ -171,7 +173,7 @@ def breusch_pagan(res: PanelResults, effects: str = "entity") -> HypothesisTest:
     Parameters
     ----------
     res : results
-        A pooled fit. For a fixed- or random-effects fit, pooled OLS is run on its sample.
+        A pooled fit. For one with effects, pooled OLS is run on its sample.
     effects : {"entity", "time", "twoway"}
         Which variances the null sets to zero.
 
@@ -238,7 +240,8 @@ def wooldridge_serial(res: PanelResults) -> HypothesisTest:
     fit = _unweighted(res, "Wooldridge's test")
     if others := set(fit.effects) - {"entity", "time"}:
         raise PanelError(
-            f"Wooldridge's test cannot keep the {listing(others)} effects. Write them as dummies."
+            f"Wooldridge's test cannot keep the {listing(others)} effects. Write them "
+            "as dummies."
         )
     test = HypothesisTest("Wooldridge test", "no first-order serial correlation")
     changes = differenced(fit.kept_panel)
@@ -258,6 +261,6 @@ def wooldridge_serial(res: PanelResults) -> HypothesisTest:
     if np.isnan(stat):
         return replace(
             test,
-            reason="it needs residuals from two entities with three consecutive periods",
+            reason="it needs two entities with three consecutive periods",
         )
     return replace(test, stat=stat, df=1, df_denom=clusters - 1)

@@ -75,14 +75,10 @@ def test_the_level_is_counted_without_an_intercept(data):
 
 
 def test_spellings(data):
-    model, firms = (
-        pk.PanelOLS.from_formula(FORMULA + " | firm", data),
-        values(data, "firm"),
-    )
-    stata, theirs = (
-        model.fit(cluster="firm"),
-        model.fit(cov_type="clustered", cluster_entity=True),
-    )
+    model = pk.PanelOLS.from_formula(FORMULA + " | firm", data)
+    firms = values(data, "firm")
+    stata = model.fit(cluster="firm")
+    theirs = model.fit(cov_type="clustered", cluster_entity=True)
     close(
         theirs.cov,
         sandwich(data, together(data, "firm"), "firm") * len(data) / (len(data) - 3),

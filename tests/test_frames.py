@@ -16,9 +16,7 @@ from .dense import (
     KEYS,
     SINGLE,
     close,
-    design,
     make_panel,
-    ols,
     same_fit,
     words,
 )
@@ -142,10 +140,8 @@ def test_other_libraries(flat, library):
     elif library == "arrow dtypes":
         table = table.to_pandas(types_mapper=pd.ArrowDtype)
     with pytest.warns(pk.PanelWarning, match="Dropped"):
-        res, tidy = (
-            fit(table, LAGGED, cluster="h", weights="w"),
-            fit(holed, LAGGED, cluster="sector", weights="w"),
-        )
+        res = fit(table, LAGGED, cluster="h", weights="w")
+        tidy = fit(holed, LAGGED, cluster="sector", weights="w")
     same_fit(res, tidy)
     close(res.predict(data=table), tidy.predict(data=holed))
 
@@ -155,10 +151,8 @@ def test_other_libraries(flat, library):
 def test_scale_and_shift(model, scale, shift):
     data = make_panel(7, 12).reset_index()
     data["x"] = (data["x"] + 1e8) - 1e8  # so that the shift itself loses nothing
-    res, tidy = (
-        fit(data.assign(x=data["x"] * scale + shift), model=model),
-        fit(data, model=model),
-    )
+    res = fit(data.assign(x=data["x"] * scale + shift), model=model)
+    tidy = fit(data, model=model)
     close(res.tstats.filter(regex="[xz]"), tidy.tstats.filter(regex="[xz]"), 1e-6)
     close(res.poolability.h_beta.stat, tidy.poolability.h_beta.stat, 1e-6)
     assert max(map(len, res.as_text().splitlines())) <= 88
@@ -394,10 +388,8 @@ def test_joblib_processes(flat):
 
 def test_describe(flat):
     table = pk.describe(flat, **KEYS)
-    means, years = (
-        flat.groupby("firm")["x"].transform("mean"),
-        flat.groupby("firm")["year"],
-    )
+    means = flat.groupby("firm")["x"].transform("mean")
+    years = flat.groupby("firm")["year"]
     spreads = [
         flat["x"].std(),
         flat.groupby("firm")["x"].mean().std(),

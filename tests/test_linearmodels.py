@@ -55,8 +55,9 @@ NOT_OFFERED = {
     },
     "differences": {"two ways"},
 }
-FIGURES = """params std_errors tstats pvalues cov nobs df_model df_resid resid_ss total_ss
-model_ss rsquared rsquared_within rsquared_between rsquared_overall corr_squared_within
+FIGURES = """params std_errors tstats pvalues cov nobs df_model df_resid resid_ss
+total_ss model_ss rsquared rsquared_within rsquared_between rsquared_overall
+corr_squared_within
 corr_squared_between corr_squared_overall loglik entity_info time_info resids wresids
 fitted_values estimated_effects idiosyncratic variance_decomposition theta
 rsquared_inclusive all_params avg_rsquared avg_adj_rsquared sigma system_rsquared

@@ -104,12 +104,10 @@ def test_swamy_arora_with_rank_deficient_auxiliary_regressions(keep):
 @pytest.mark.parametrize("method", ["swamy-arora", "wallace-hussain", "amemiya"])
 @pytest.mark.parametrize("effects", EFFECTS)
 def test_simple_divisors(balanced, effects, method):
-    n, keys, x, y = (
-        len(balanced),
-        EFFECTS[effects],
-        design(balanced),
-        balanced["y"].to_numpy(),
-    )
+    n = len(balanced)
+    keys = EFFECTS[effects]
+    x = design(balanced)
+    y = balanced["y"].to_numpy()
     spaces = [projector(dummies(balanced, KEYS[key])) - 1 / n for key in keys]
     spaces.append(np.eye(n) - 1 / n - sum(spaces))
     eigenvalues = []

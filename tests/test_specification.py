@@ -50,14 +50,10 @@ def test_pesaran_cd_warns_of_time_effects(panel):
 
 @pytest.mark.parametrize("more", [[], ["trait"]])
 def test_robust_hausman_is_the_auxiliary_regression(panel, more):
-    fe, re = (
-        pk.fit(FORMULA, panel),
-        pk.fit(" + ".join([FORMULA, *more]), panel[::-1], "random"),
-    )
-    root, firms = (
-        power(omega(panel, re.variance_components), -0.5),
-        dummies(panel, "firm"),
-    )
+    fe = pk.fit(FORMULA, panel)
+    re = pk.fit(" + ".join([FORMULA, *more]), panel[::-1], "random")
+    root = power(omega(panel, re.variance_components), -0.5)
+    firms = dummies(panel, "firm")
     x = design(panel, ["x", "z", *more])
     both = np.column_stack([root @ x, (x - projector(firms) @ x)[:, 1:3]])
     fit = ols(both, root @ panel["y"])
@@ -68,10 +64,8 @@ def test_robust_hausman_is_the_auxiliary_regression(panel, more):
 
 
 def test_hausman_warns_when_not_positive_definite():
-    data, formula = (
-        pk.datasets.load("gasoline"),
-        "lgaspcar ~ lincomep + lrpmg + lcarpcap",
-    )
+    data = pk.datasets.load("gasoline")
+    formula = "lgaspcar ~ lincomep + lrpmg + lcarpcap"
     with pytest.warns(pk.PanelWarning, match="robust=True"):
         pk.hausman(pk.fit(formula, data), pk.fit(formula, data, "random"))
 

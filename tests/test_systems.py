@@ -136,10 +136,8 @@ def test_stata_clusters(wide):
 def test_an_equation_an_entity_and_its_wald_tests():
     data = make_panel(3, 25)
     res = pk.fit(FORMULA, data.sample(frac=1, random_state=0), "sur")
-    x, y = (
-        linalg.block_diag(*(design(data.loc[i]) for i in (1, 2, 3))),
-        data["y"].to_numpy(),
-    )
+    x = linalg.block_diag(*(design(data.loc[i]) for i in (1, 2, 3)))
+    y = data["y"].to_numpy()
     sigma = gls(x, y, np.eye(3))[2]
     coef, cov, _ = gls(x, y, sigma)
     close(res.params, coef)

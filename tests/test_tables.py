@@ -1,4 +1,4 @@
-"""Tables in every format. The golden files pin layout; other tests check the figures."""
+"""Tables in every format. Golden files pin layout; other tests check the figures."""
 
 import csv
 import html.parser

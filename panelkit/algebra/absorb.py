@@ -152,7 +152,7 @@ class Schur:
         )
 
     def _components(self, factor: int) -> Ints:
-        """Label a factor's levels by the finest components it has with an earlier one."""
+        """Label a factor's levels by its finest components with an earlier one."""
         span = self.spans[factor]
         partners = [self.gram[earlier][:, span] for earlier in self.spans[:factor]]
         if isinstance(self.matrix, _Unformed):

@@ -196,7 +196,7 @@ def _solve(
 def unrestricted_ss(
     block: Floats, groups: Groups, weights: Floats | None
 ) -> tuple[float, int]:
-    """Return the residual sum of squares and the rank of all the groups' regressions."""
+    """Return the total residual sum of squares and rank over the groups."""
     resid_ss, rank = 0.0, 0
     for stack in stacks(block, groups, weights, True):
         fit = orthogonalise(stack, keep_rows=False)

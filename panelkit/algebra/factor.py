@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from . import Bools, Floats
-from .groups import chunks
+from .groups import chunks, cross_product
 
 # Cholesky squares the condition number. Above this reciprocal it still keeps 11 digits.
 _WELL_CONDITIONED = 3e-3
@@ -30,7 +30,7 @@ class Factor:
     @classmethod
     def of(cls, block: Floats) -> Factor:
         """Factorise a tall block: by Cholesky where that is safe, else by QR."""
-        gram = block.T @ block
+        gram = cross_product(block)
         norms = np.sqrt(gram.diagonal())
         live = np.flatnonzero(norms > 0)
         scaled = gram[live][:, live] / norms[live] / norms[live, None]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -51,22 +52,30 @@ class Groups:
 
     def _indicator(self, weights: Floats | None) -> sparse.sparray:
         rows = len(self.codes)
-        index = np.int32 if max(rows, self.size) < 2**31 - 1 else np.int64
         data = np.ones(rows) if weights is None else weights
+        layout = sparse.csr_array if self.is_sorted else sparse.csc_array
+        return layout((data, *self._structure), (self.size, rows))
+
+    @cached_property
+    def _structure(self) -> tuple[Any, Any]:
+        """The indices and pointers of the sparse group-by-row indicator."""
+        rows = len(self.codes)
+        index = np.int32 if max(rows, self.size) < 2**31 - 1 else np.int64
         steps = np.arange(rows + 1, dtype=index)
         if self.is_sorted:
-            starts = np.concatenate([[0], self.counts.cumsum()]).astype(index)
-            return sparse.csr_array((data, steps[:-1], starts), (self.size, rows))
-        codes = self.codes.astype(index)
-        return sparse.csc_array((data, codes, steps), (self.size, rows))
+            return steps[:-1], np.append(0, self.counts.cumsum()).astype(index)
+        return self.codes.astype(index), steps
 
     def subtract(self, block: Floats, table: Floats, out: Floats) -> None:
         """Write ``block - table[codes]`` to ``out``, which may be ``block`` itself."""
-        spread = np.empty(len(self.codes)) if np.may_share_memory(block, out) else None
-        for j in range(block.shape[1]):
-            scratch = out[:, j] if spread is None else spread
-            table[:, j].take(self.codes, out=scratch, mode="clip")
-            np.subtract(block[:, j], scratch, out=out[:, j])
+        table = np.asfortranarray(table)
+        spread = np.empty(min(len(self.codes), CHUNK))
+        for part in chunks(len(self.codes)):
+            codes = self.codes[part]
+            scratch = spread[: len(codes)]
+            for j in range(block.shape[1]):
+                table[:, j].take(codes, out=scratch, mode="clip")
+                np.subtract(block[part, j], scratch, out=out[part, j])
 
     def one_each(self, values: Ints) -> Ints:
         """Pick one row's value for each group; an empty group gets 0."""
@@ -108,6 +117,19 @@ class Means:
 def squares(block: Floats, weights: Floats | None = None) -> Floats:
     """Weighted sum of squares of each column."""
     return np.array([z @ (z if weights is None else z * weights) for z in block.T])
+
+
+def cross_product(block: Floats) -> Floats:
+    """Return Z'Z. For a tall, narrow Z, matrix-vector products are fastest."""
+    rows, width = block.shape
+    if width > 12 or rows < CHUNK or not block.flags.f_contiguous:
+        return block.T @ block
+    upper = np.zeros((width, width))
+    for part in chunks(rows, 4 * CHUNK):
+        columns = block[part].T
+        for j in range(width):
+            upper[j, j:] += columns[j:] @ columns[j]
+    return upper + np.triu(upper, 1).T
 
 
 def demean(block: Floats, groups: Groups, weights: Floats | None, out: Floats) -> Means:

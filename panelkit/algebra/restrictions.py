@@ -1,4 +1,4 @@
-"""Linear restrictions R b = r: which of them say something, and what they leave free."""
+"""Linear restrictions R b = r: which say something, and what they leave free."""
 
 from __future__ import annotations
 

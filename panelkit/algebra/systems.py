@@ -60,7 +60,7 @@ class CrossProducts:
     def solve(
         self, weight: Floats, rules: tuple[Floats, Floats] | None
     ) -> tuple[Floats, Floats]:
-        """Return the step, and a root of its bread, subject to ``matrix @ step = value``."""
+        """Return the step and a root of its bread. Rules are (matrix, value)."""
         root = inverse_root(self.weighted(weight))
         step = root @ (root.T @ (weight[self.equation] * self.qe).sum(axis=1))
         if rules is None:

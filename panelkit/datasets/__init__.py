@@ -13,7 +13,8 @@ __all__ = ["load"]
 _PANELS = {
     "grunfeld": (
         "firm",
-        "Grunfeld (1958), the ten-firm version used in Baltagi's Econometric Analysis of Panel Data",
+        "Grunfeld (1958), the ten-firm version used in Baltagi's Econometric "
+        "Analysis of Panel Data",
     ),
     "gasoline": ("country", "Baltagi and Griffin (1983)"),
     "produc": ("state", "Munnell (1990)"),
@@ -32,7 +33,7 @@ def load(name: str) -> pd.DataFrame:
     ----------
     name : str
         ``"grunfeld"``
-            Investment of 10 US firms, 1935-1954. Grunfeld (1958), in the version used in
+            Investment of 10 US firms, 1935-1954. Grunfeld (1958), as used in
             Baltagi's *Econometric Analysis of Panel Data*.
         ``"gasoline"``
             Gasoline demand in 18 countries, 1960-1978. Baltagi and Griffin (1983).

@@ -31,7 +31,8 @@ def as_frame(values: Any, name: str, like: pd.Index | None = None) -> pd.DataFra
     if not isinstance(values, pd.DataFrame):
         hint = " For a formula, use from_formula." if isinstance(values, str) else ""
         raise PanelError(
-            f"{name} must be a Series or a DataFrame, not {type(values).__name__}.{hint}"
+            f"{name} must be a Series or a DataFrame, not "
+            f"{type(values).__name__}.{hint}"
         )
     frame = values.set_axis([str(column) for column in values.columns], axis=1)
     if not frame.columns.is_unique:
@@ -56,7 +57,7 @@ def in_order_of(frame: pd.DataFrame, index: pd.Index, name: str) -> pd.DataFrame
 
 
 def expand(exog: Any, categories: Categories) -> Any:
-    """Replace categorical columns by dummies named ``column.level``, the first left out."""
+    """Replace categoricals by dummies named ``column.level``, less the first."""
     if not categories or not isinstance(exog, pd.DataFrame):
         return exog
     columns = {}
@@ -68,7 +69,8 @@ def expand(exog: Any, categories: Categories) -> Any:
         coded = own.recoded(categories[name])
         if (unseen := coded.missing & ~own.missing).any():
             raise PanelError(
-                f"{name} has levels that the model was not fitted on: {listing(set(column[unseen]))}."
+                f"{name} has levels that the model was not fitted on: "
+                f"{listing(set(column[unseen]))}."
             )
         for level, label in list(enumerate(coded.labels))[1:]:
             columns[f"{name}.{label}"] = np.where(
@@ -78,7 +80,7 @@ def expand(exog: Any, categories: Categories) -> Any:
 
 
 def translate(dependent: Any, exog: Any) -> tuple[Formula, pd.DataFrame, Categories]:
-    """Return a formula without an intercept, its frame, and the levels of any dummies."""
+    """Return a formula without an intercept, its frame, and any dummies' levels."""
     y = as_frame(dependent, "dependent")
     if y.shape[1] != 1:
         raise PanelError(f"dependent must be one column, not {listing(y.columns)}.")
@@ -94,7 +96,8 @@ def translate(dependent: Any, exog: Any) -> tuple[Formula, pd.DataFrame, Categor
             categories[name] = code(name, column).key(np.flatnonzero(complete)).labels
             if not 1 < len(categories[name]) <= 10_000:
                 raise PanelError(
-                    f"{name!r} has {len(categories[name]):,} levels. Leave it out or absorb it."
+                    f"{name!r} has {len(categories[name]):,} levels. Leave it out or "
+                    "absorb it."
                 )
     x, response = expand(x, categories), y.columns[0]
     if response in x.columns:
@@ -110,7 +113,7 @@ def translate(dependent: Any, exog: Any) -> tuple[Formula, pd.DataFrame, Categor
 def translate_system(
     equations: Any,
 ) -> tuple[dict[str, Formula], pd.DataFrame, dict[str, Any]]:
-    """Return formulas on one frame, whose columns are ``label: name``, and the weights."""
+    """Return formulas, one frame with columns ``label: name``, and the weights."""
     formulas, frames, weights = {}, [], {}
     for key, given in equations.items():
         label, fields = str(key), ("dependent", "exog", "weights")
@@ -125,8 +128,9 @@ def translate_system(
             or len(given) > 3
         ):
             raise PanelError(
-                f"Equation {label!r} must be (dependent, exog), or a dict of 'dependent', "
-                "'exog' and, optionally, 'weights'. For formulas, use SUR.from_formula."
+                f"Equation {label!r} must be (dependent, exog), or a dict of "
+                "'dependent', 'exog' and, optionally, 'weights'. For formulas, use "
+                "SUR.from_formula."
             )
         frame = translate(parts["dependent"], parts["exog"])[1].add_prefix(f"{label}: ")
         frames.append(

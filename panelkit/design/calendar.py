@@ -141,7 +141,7 @@ def _ordinals(times: pd.Index, unit: str) -> Ints:
 
 
 def make_calendar(labels: pd.Index, time_step: Any) -> Calendar:
-    """Declare the calendar of some time labels, or infer it if ``time_step`` is None."""
+    """Declare the calendar of some time labels, or infer it without a step."""
     times = chronology(labels).sort_values()
     dated = times.dtype.kind == "M"
     if time_step is None:

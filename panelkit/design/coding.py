@@ -151,10 +151,8 @@ def _columns(subterm: Any, shapes: dict[str, Shape]) -> list[tuple[str, Any]]:
         parts: Any = range(shapes[code].width)
         suffixes = [f"[{j}]" for j in parts] if len(parts) > 1 else [""]
         if contrast is not None:
-            parts, suffixes = (
-                np.array(contrast.matrix.T, dtype=float),
-                contrast.column_suffixes,
-            )
+            parts = np.array(contrast.matrix.T, dtype=float)
+            suffixes = contrast.column_suffixes
             if parts.shape[1] != shapes[code].width:
                 raise PanelError(
                     f"The contrast of {display(code)} needs a row a level."
@@ -175,8 +173,8 @@ def _check_size(formula: Formula, shapes: dict[str, Shape], rows: int) -> None:
         widest = max(widths, key=widths.__getitem__)
         name = ":".join(map(display, widest))
         raise PanelError(
-            f"The design would have {total:,} columns of {rows:,} rows, {widths[widest]:,} "
-            f"of them from {name}. The limit is {MAX_COLUMNS:,} columns, and "
-            f"{MAX_CELLS:,} cells beyond {_WIDE} columns. Absorb it instead: "
-            f"'y ~ x | {name}' with PanelOLS."
+            f"The design would have {total:,} columns of {rows:,} rows, "
+            f"{widths[widest]:,} of them from {name}. The limit is {MAX_COLUMNS:,} "
+            f"columns, and {MAX_CELLS:,} cells beyond {_WIDE} columns. Absorb it "
+            f"instead: 'y ~ x | {name}' with PanelOLS."
         )

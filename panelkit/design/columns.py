@@ -32,7 +32,7 @@ def plain(column: pd.Series) -> pd.Series:
 
         column = pyarrow.array(column.array).to_pandas()
         return plain(column) if column.dtype == object else column
-    if dtype == object:
+    if dtype == np.object_:
         kind = _object_kind(column)
     if kind not in "fiub" or dtype in (np.float64, np.int64, np.bool_):
         return column

@@ -1,4 +1,4 @@
-"""Shards on Dask. Each pass runs one task a partition, and adds the results in a tree."""
+"""Shards on Dask. A pass runs one task a partition, and adds the results in a tree."""
 
 from __future__ import annotations
 

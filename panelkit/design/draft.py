@@ -137,7 +137,7 @@ class Draft:
         self.drop("singletons", alone)
 
     def finish_transforms(self) -> None:
-        """Evaluate stateful transforms, now that the other variables have set the mask."""
+        """Evaluate stateful transforms, now that the mask is set."""
         keep = self.keep.copy()
         for (factor, role), variable in list(self._variables.items()):
             if variable.pending:

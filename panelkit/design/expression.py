@@ -299,10 +299,8 @@ class _Binder(ast.NodeTransformer):
         if shift.subtracts:
             if box or data.dtype.kind not in "fib":
                 raise PanelError(f"{text} needs numbers, not labels or text.")
-            moved, missing = (
-                data.astype(float) - moved.astype(float),
-                missing | unknown_here,
-            )
+            moved = data.astype(float) - moved.astype(float)
+            missing = missing | unknown_here
         if isinstance(moved, np.ndarray):
             moved[missing] = np.nan
         elif self.tolerant or moved.dtype.kind == "f":

@@ -97,8 +97,9 @@ def _read(text: str, tree: Any) -> Formula:
     for term in terms:
         if len(term) > 1 and KEYWORDS.keys() & term:
             raise PanelError(
-                f"{':'.join(map(display, term))} is not an effect that can be absorbed. "
-                "Write interacted effects after '|', as in 'y ~ x | industry:year'."
+                f"{':'.join(map(display, term))} is not an effect that can be "
+                "absorbed. Write interacted effects after '|', as in 'y ~ x | "
+                "industry:year'."
             )
     responses = _responses(left[0]) if left else ()
     for response in responses:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -47,13 +48,18 @@ class Coded:
     @property
     def used(self) -> pd.Index:
         """The labels that occur."""
-        return self.labels[
-            np.bincount(self.codes + 1, minlength=len(self.labels) + 1)[1:] > 0
-        ]
+        missing = self.missing
+        return self.key(np.flatnonzero(~missing) if missing.any() else None).labels
 
     def key(self, rows: Ints | None) -> Key:
         """Group the given rows, or all. None of them may be missing."""
-        codes = self.codes if rows is None else self.codes[rows]
+        return self._whole if rows is None else self._grouped(self.codes[rows])
+
+    @cached_property
+    def _whole(self) -> Key:
+        return self._grouped(self.codes)
+
+    def _grouped(self, codes: Ints) -> Key:
         groups, used = renumber(codes, len(self.labels))
         labels = self.labels if len(used) == len(self.labels) else self.labels[used]
         if not isinstance(labels, pd.MultiIndex):

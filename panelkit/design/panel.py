@@ -193,7 +193,7 @@ def names_columns(request: Any) -> bool:
 def cluster_values(
     source: Source, requests: list[Any], key_names: dict[str, str]
 ) -> list[tuple[str, Any]]:
-    """Name each cluster variable. Its values are a Series, or a column's or key's name."""
+    """Pair each cluster variable's name with a Series, or a column's name."""
     found: list[tuple[str, Any]] = []
     for request in requests:
         if isinstance(request, Role):
@@ -229,8 +229,9 @@ def cluster_key(
     missing = coded.missing if sample.rows is None else coded.missing[sample.rows]
     if missing.any():
         raise PanelError(
-            f"The cluster label {name!r} is missing in {counted(int(missing.sum()), 'row')} "
-            f"that the model uses, such as {listing(sample.index[missing][:3])}. Fill "
-            "it in or drop those rows first: a covariance must not change the sample."
+            f"The cluster label {name!r} is missing in "
+            f"{counted(int(missing.sum()), 'row')} that the model uses, such as "
+            f"{listing(sample.index[missing][:3])}. Fill it in or drop those rows "
+            "first: a covariance must not change the sample."
         )
     return coded.key(sample.rows)

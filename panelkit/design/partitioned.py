@@ -227,13 +227,15 @@ class PartitionedPanel(Panel):
 def _check_request(request: Request, effects: tuple[Effect, ...]) -> None:
     if request.other_effects is not None or any(effect.factors for effect in effects):
         raise PanelError(
-            "With a Dask frame, only entity and time effects can be absorbed. Write C(...) for a few others."
+            "With a Dask frame, only entity and time effects can be absorbed. Write "
+            "C(...) for a few others."
         )
     if not isinstance(request.weights, str | None):
         raise PanelError("With a Dask frame, give weights as a column name.")
     if not request.singletons and [effect.key for effect in effects] != ["entity"]:
         raise PanelError(
-            "With a Dask frame, singletons=False is exact only for entity effects alone."
+            "With a Dask frame, singletons=False is exact only for entity effects "
+            "alone."
         )
 
 
@@ -261,7 +263,7 @@ def plan_partitioned(
 
 
 def _read_keys(reader: _Reader, whole: Partitions) -> tuple[Timeline, bool]:
-    """Make the first pass. Return the timeline, and whether entities span partitions."""
+    """Make the first pass: the timeline, and whether entities span partitions."""
     request = reader.request
     keys = DaskShards[pd.DataFrame](_select(whole, list(reader.timeline.given), None))
     surveyed = keys.sum(partial(_survey, request))

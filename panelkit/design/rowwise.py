@@ -45,11 +45,12 @@ _ATTRIBUTES = {"dt", "str", "year", "quarter", "month", "day", "day_of_week", "h
 
 
 def require_rowwise(code: str, scope: Scope) -> None:
-    """Refuse code unless each row's value is known to depend on its entity's rows alone."""
+    """Refuse code unless it is known to look at one entity's rows at a time."""
     if scope.column(code) is None and not _rowwise(syntax(code), scope):
         raise PanelError(
-            f"{display(code)} may depend on other rows, so it cannot be computed exactly "
-            "one partition at a time. Compute it as a column of the Dask frame first."
+            f"{display(code)} may depend on other rows, so it cannot be computed "
+            "exactly one partition at a time. Compute it as a column of the Dask "
+            "frame first."
         )
 
 

@@ -29,6 +29,10 @@ class Shards(Generic[T]):
         """Transform each piece. The function may reuse its argument's memory."""
         return Shards(function(self._only))
 
+    def later(self, function: Callable[[T], U]) -> Shards[U]:
+        """Like `map`, but do the work only if the result is ever used."""
+        return self.map(function) if self.partitioned else _Deferred(self, function)
+
     def sum(self, function: Callable[[T], U]) -> U:
         """Reduce each piece to something small, and `add` those up."""
         return function(self._only)
@@ -40,6 +44,23 @@ class Shards(Generic[T]):
     def rows(self, function: Callable[[T], Any], names: str | list[str]) -> Any:
         """Return row-level output: a named Series, or a frame with these columns."""
         return function(self._only)
+
+
+class _Deferred(Shards[T]):
+    def __init__(self, origin: Shards[Any], function: Callable[[Any], T]) -> None:
+        self._work: Callable[[], T] | None = lambda: function(origin._only)
+
+    def __getattr__(self, name: str) -> T:
+        if name != "_only" or self._work is None:
+            raise AttributeError(name)
+        self._only, self._work = self._work(), None  # which frees what it came from
+        return self._only
+
+    def map(self, function: Callable[[T], U]) -> Shards[U]:
+        return self.later(function)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Shards, (self._only,)
 
 
 def add(a: Any, b: Any) -> Any:

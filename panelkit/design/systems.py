@@ -148,7 +148,7 @@ def build_system(
     keys_given: tuple[Any, Any, Any] | None,
     weights: Any,
 ) -> System:
-    """Build labelled equations on one frame. A row that any lacks is dropped from all."""
+    """Build labelled equations on the rows of one frame that all of them have."""
     _check_size(len(formulas), 0)
     source = Source(data)
     keys, timeline = (
@@ -180,10 +180,8 @@ def build_system(
     equations = []
     for label, formula in formulas.items():
         coder = coders[label]
-        block, weight = (
-            draft.block(coder, formula.responses),
-            normalised(raw[label], rows),
-        )
+        block = draft.block(coder, formula.responses)
+        weight = normalised(raw[label], rows)
         recipe = Recipe(formula, coder, scope, draft.evaluator.memory, timeline)
         sample = Sample(block, weight, grouped, source.index, rows)
         equations.append(Equation(label, recipe.response, coder.names, recipe, sample))
@@ -266,5 +264,8 @@ def _drop_partial_periods(draft: Draft) -> None:
     entities = draft.keys["entity"].key(rows).groups.size
     counts = np.bincount(time.codes[rows], minlength=len(time.labels) + 1)
     partial = (counts > 0) & (counts < entities)
-    cause = f"in {partial.sum():,} of {np.count_nonzero(counts):,} periods that some entity lacks"
+    cause = (
+        f"in {partial.sum():,} of {np.count_nonzero(counts):,} periods that some "
+        "entity lacks"
+    )
     draft.drop(cause, draft.keep & partial[time.codes])

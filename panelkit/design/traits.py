@@ -19,7 +19,7 @@ from .scope import Scope
 def traits(
     panel: Panel, key: str, response: pd.Series, text: str, clusters: Any
 ) -> tuple[Formula, pd.DataFrame]:
-    """Collapse the columns that a right-hand side uses, and put ``response`` on its left."""
+    """Collapse the columns of a right-hand side, and give it a response."""
     formula, source = parse(text), panel.source
     if formula.responses:
         raise PanelError("The intercepts are the response, so give only '~ z1 + z2'.")
@@ -34,10 +34,8 @@ def traits(
         column = column if sample.rows is None else column.take(sample.rows)
         values = code(str(name), column).codes
         rows = np.flatnonzero(values >= 0)
-        codes, example = (
-            group.groups.codes[rows],
-            group.groups.one_each(np.arange(len(column))),
-        )
+        codes = group.groups.codes[rows]
+        example = group.groups.one_each(np.arange(len(column)))
         example[codes] = rows  # a row that has the trait, where the group has any
         if (varies := values[example][codes] != values[rows]).any():
             raise PanelError(

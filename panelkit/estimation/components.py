@@ -184,7 +184,7 @@ def _nerlove(strata: Strata) -> Components:
 
 
 def _group_sums(strata: Strata) -> dict[tuple[str, str], Floats]:
-    """Return Z'PX for each component's dummies Z and each projector P, up to rotation."""
+    """Return Z'PX, up to rotation, for each set of dummies Z and projector P."""
     if len(strata.splits) == 1:
         ((key, parts),) = strata.splits.items()
         return {(key, key): parts.between.sums.r}

@@ -30,8 +30,9 @@ def collapsed(panel: Panel, by: str, clusters: dict[str, str], reweight: bool) -
         for key, name in clusters.items():
             if not groups.nested_in(sample.keys[key].groups):
                 raise PanelError(
-                    f"The between regression has one row for each {panel.key_name(by)}, "
-                    f"so it cannot be clustered by {name!r}, which varies within one."
+                    "The between regression has one row for each "
+                    f"{panel.key_name(by)}, so it cannot be clustered by {name!r}, "
+                    "which varies within one."
                 )
         first = groups.one_each(np.arange(len(sample)))
         return table(

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..algebra import Floats, Ints
 from ..algebra.absorb import Matrix, crosstab, dense, overlap
+from ..algebra.factor import Factor
 from ..algebra.groups import Means
 from ..design.sample import Sample
 from ..design.shards import Shards
@@ -69,9 +70,11 @@ class Crossing:
 
 @dataclass(frozen=True, eq=False)
 class Whitening:
-    """The transformed rows, and what predicts the effects."""
+    """The transformed rows, their factor, and what predicts the effects."""
 
     rows: Shards[Transformed]  # `removed` predicts the major effects
+    factor: Factor
+    centred_ss: float  # of the transformed response about its plain mean
     major: str
     minor_effects: Floats | None  # like `removed`, a column for each of the block's
     log_det: float  # of the covariance, over the idiosyncratic variance
@@ -82,33 +85,65 @@ def whiten(
 ) -> Whitening:
     """Transform a panel so that its errors are uncorrelated."""
     major = next(iter(strata.splits)) if crossing is None else crossing.major
-    ratio, centre = components[major] / components[ERROR], strata.panel.centre
+    ratio = components[major] / components[ERROR]
     sizes = strata.panel.sizes(major).items()
     log_det = float(sum(count * np.log1p(size * ratio) for size, count in sizes))
-    shift = predicted = None
-    if crossing is not None:
-        second = components[crossing.minor] / components[ERROR]
-        values, vectors, loads = crossing.spectrum(ratio)
-        root = np.sqrt(1 + second * values)[:, None]
-        shift = np.asfortranarray(vectors @ (loads * second / (root * (root + 1))))
-        predicted = vectors @ (loads * second / root**2)
-        log_det += float(np.log1p(second * values).sum())
+    if crossing is None:
+        return _one_way(strata, major, ratio, log_det)
+    second = components[crossing.minor] / components[ERROR]
+    return _two_way(strata, crossing, ratio, second, log_det)
+
+
+def _shrunk(sample: Sample, key: str, means: Means, left: Floats) -> Floats:
+    """Replace each group's means by what is ``left`` of them, as [t | X | y]."""
+    groups = sample.keys[key].groups
+    block = np.empty((len(sample), left.shape[1]), order="F")
+    left[:, 0].take(groups.codes, out=block[:, 0], mode="clip")
+    groups.subtract(sample.block, means.values - left[:, 1:], block[:, 1:])
+    return block
+
+
+def _one_way(strata: Strata, key: str, ratio: float, log_det: float) -> Whitening:
+    """The factor follows from the group means, so the rows can wait."""
+    parts, centre = strata.splits[key], strata.panel.centre
+
+    def between(means: Means) -> tuple[Factor, Factor]:
+        root = np.sqrt(means.weight)
+        share = root * retained(means.counts, ratio)
+        response = np.array([root, share * means.values[:, -1]]).T
+        return Factor.of(about(means, centre) * share[:, None]), Factor.of(response)
 
     def transform(shard: tuple[Sample, Means]) -> Transformed:
         sample, means = shard
-        groups, table = sample.keys[major].groups, about(means, centre)
-        share = retained(means.counts, ratio)[:, None]
-        left = share * table  # what the transformation leaves of each group's mean
-        if crossing is not None:
-            left += (1 - share) * (crossing.table @ shift) / means.weight[:, None]
-            table -= crossing.table @ predicted / means.weight[:, None]
-        block = np.empty((len(sample), table.shape[1]), order="F")
-        left[:, 0].take(groups.codes, out=block[:, 0], mode="clip")
-        groups.subtract(sample.block, means.values - left[:, 1:], block[:, 1:])
-        if crossing is not None and shift is not None:
-            sample.keys[crossing.minor].groups.subtract(block, shift, block)
-        return Transformed(sample, weigh(block, sample.weights), (1 - share**2) * table)
+        table, share = about(means, centre), retained(means.counts, ratio)[:, None]
+        block = weigh(_shrunk(sample, key, means, share * table), sample.weights)
+        return Transformed(sample, block, (1 - share**2) * table)
 
+    across, response = parts.groups.sum(between)
+    centred_ss = float(parts.within.norms[-1] ** 2 + response.r[1, 1] ** 2)
+    rows = parts.rows.later(transform)
+    return Whitening(rows, parts.within + across, centred_ss, key, None, log_det)
+
+
+def _two_way(
+    strata: Strata, crossing: Crossing, ratio: float, second: float, log_det: float
+) -> Whitening:
+    sample, means = strata.splits[crossing.major].rows.only("Two-way random effects")
+    values, vectors, loads = crossing.spectrum(ratio)
+    root = np.sqrt(1 + second * values)[:, None]
+    shift = vectors @ (loads * second / (root * (root + 1)))
+    predicted = vectors @ (loads * second / root**2)
+    share, sizes = retained(means.counts, ratio)[:, None], means.weight[:, None]
+    left = share * crossing.means + (1 - share) * (crossing.table @ shift) / sizes
+    block = _shrunk(sample, crossing.major, means, left)
+    sample.keys[crossing.minor].groups.subtract(block, shift, block)
+    removed = (1 - share**2) * (crossing.means - crossing.table @ predicted / sizes)
+    response = block[:, -1] + strata.panel.centre[-1] * block[:, 0]
     return Whitening(
-        strata.splits[major].rows.map(transform), major, predicted, log_det
+        Shards(Transformed(sample, block, removed)),
+        Factor.of(block),
+        float(response.var() * len(response)),
+        crossing.major,
+        predicted,
+        log_det + float(np.log1p(second * values).sum()),
     )

@@ -15,13 +15,12 @@ from ..algebra import Bools, Floats
 from ..algebra.factor import Factor, LeastSquares, independent, least_squares
 from ..design.panel import Panel
 from ..design.sample import Sample
-from ..design.shards import Shards
 from ..errors import PanelError, counted, listing, show
 
 
 @dataclass(frozen=True, eq=False)
 class Transformed:
-    """A shard's rows after a model's transformation, times the root of their weights."""
+    """A shard's transformed rows, times the root of their weights."""
 
     sample: Sample
     block: Floats
@@ -47,11 +46,6 @@ def centred(sample: Sample, centre: Floats) -> Transformed:
     block = new_block(sample)
     np.subtract(sample.block, centre, out=block[:, 1:])
     return Transformed(sample, weigh(block, sample.weights))
-
-
-def factorise(rows: Shards[Transformed]) -> Factor:
-    """Reduce transformed rows to their triangular factor."""
-    return rows.sum(lambda shard: Factor.of(shard.block))
 
 
 def pooled_factor(panel: Panel) -> Factor:

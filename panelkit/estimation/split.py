@@ -89,6 +89,7 @@ class Split:
     within: Factor  # its first column is zero
     between: Between
     rows: Shards[tuple[Sample, Means]]
+    groups: Shards[Means]  # each group once
 
     @property
     def pooled(self) -> Factor:
@@ -116,4 +117,6 @@ def split(panel: Panel, key: str) -> Split:
     if across is None:
         assert known is not None
         across = between(known, centre)
-    return Split(within, across, swept.map(lambda shard: (shard.sample, shard.means)))
+    rows = swept.map(lambda shard: (shard.sample, shard.means))
+    groups = Shards(known) if known else swept.map(lambda shard: shard.means)
+    return Split(within, across, rows, groups)

@@ -52,10 +52,8 @@ def by_ols(equation: Equation) -> FirstStage:
     """Fit one equation by itself."""
     sample = equation.sample
     centre = np.average(sample.block, axis=0, weights=sample.weights)
-    raw, block = (
-        np.sqrt(squares(sample.block, sample.weights)),
-        centred(sample, centre).block,
-    )
+    raw = np.sqrt(squares(sample.block, sample.weights))
+    block = centred(sample, centre).block
     solution = solve_equation(equation, Factor.of(block), centre, raw)
     basis = (solution.whitener.T @ block[:, :-1].T).T
     return FirstStage(solution, basis, block @ solution.residual, raw[-1])
@@ -196,7 +194,7 @@ def solve_system(
 
 
 def _snapped(coef: Floats, root: Floats, rules: Restrictions) -> tuple[Floats, Floats]:
-    """Remove rounding, so that tied coefficients agree and fixed ones have no variance."""
+    """Remove rounding: tied coefficients agree, and fixed ones have no variance."""
     back = np.linalg.pinv(rules.matrix, rcond=1e-15)
     coef = coef - back @ (rules.matrix @ coef - rules.value)
     root = root - back @ (rules.matrix @ root)

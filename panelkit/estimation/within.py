@@ -75,7 +75,7 @@ def _remove(
 ) -> Transformed:
     data, keys = shard.block[:, 1:], shard.sample.keys
     for key, span in zip(minors, minor.spans, strict=True):
-        keys[key].groups.subtract(data, np.asfortranarray(minor.values[span]), data)
+        keys[key].groups.subtract(data, minor.values[span], data)
     # The minor effects have means within the major groups, which were swept already.
     correction = np.asfortranarray(table @ minor.values) / -shard.means.weight[:, None]
     keys[major].groups.subtract(data, correction, data)

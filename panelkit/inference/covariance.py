@@ -280,9 +280,10 @@ def unknown_errors(covariance: Covariance, names: list[str]) -> Covariance:
     if not lost:
         return covariance
     note = (
-        f"This covariance gives no standard error for {counted(len(lost), 'coefficient')} "
-        f"({', '.join(lost[:3])}{', ...' * (len(lost) > 3)}): the scores cancel within "
-        "its clusters or periods."
+        "This covariance gives no standard error for "
+        f"{counted(len(lost), 'coefficient')} "
+        f"({', '.join(lost[:3])}{', ...' * (len(lost) > 3)}): the scores cancel "
+        "within its clusters or periods."
     )
     if lost != ["Intercept"]:
         warn(note)

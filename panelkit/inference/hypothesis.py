@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+import scipy  # loads scipy.special on first use
 
 from ..algebra import Floats
 from ..report.content import CHI2, Cell, Content, Grid, fixed, plain
@@ -42,14 +42,14 @@ class HypothesisTest(Summarised):
         """The p-value."""
         if self.df is None:
             tail = (
-                special.ndtr(-self.stat)
+                scipy.special.ndtr(-self.stat)
                 if self.one_sided
-                else 2 * special.ndtr(-abs(self.stat))
+                else 2 * scipy.special.ndtr(-abs(self.stat))
             )
         elif self.df_denom is None:
-            tail = special.chdtrc(self.df, np.maximum(self.stat, 0))
+            tail = scipy.special.chdtrc(self.df, np.maximum(self.stat, 0))
         else:
-            tail = special.fdtrc(self.df, self.df_denom, np.maximum(self.stat, 0))
+            tail = scipy.special.fdtrc(self.df, self.df_denom, np.maximum(self.stat, 0))
         return float(tail)
 
     @property
@@ -59,11 +59,11 @@ class HypothesisTest(Summarised):
             return None
         sizes = np.array([0.10, 0.05, 0.01])
         if self.df is None:
-            values = -special.ndtri(sizes if self.one_sided else sizes / 2)
+            values = -scipy.special.ndtri(sizes if self.one_sided else sizes / 2)
         elif self.df_denom is None:
-            values = special.chdtri(self.df, sizes)
+            values = scipy.special.chdtri(self.df, sizes)
         else:
-            values = special.fdtri(self.df, self.df_denom, 1 - sizes)
+            values = scipy.special.fdtri(self.df, self.df_denom, 1 - sizes)
         return dict(zip(("10%", "5%", "1%"), map(float, values), strict=True))
 
     @property
@@ -114,15 +114,19 @@ def f_ratio(
 
 
 def two_sided(tstats: Floats, df: Floats | int | None) -> Floats:
-    """P-values from Student's t, or from the normal if there are no degrees of freedom."""
+    """P-values from Student's t, or from the normal if ``df`` is None."""
     size = -np.abs(tstats)
     return np.asarray(
-        2 * (special.ndtr(size) if df is None else special.stdtr(df, size))
+        2 * (scipy.special.ndtr(size) if df is None else scipy.special.stdtr(df, size))
     )
 
 
 def critical(alpha: float, df: Floats | int | None) -> Floats:
     """The multiple of a standard error that gives a two-sided interval."""
     return np.asarray(
-        -(special.ndtri(alpha / 2) if df is None else special.stdtrit(df, alpha / 2))
+        -(
+            scipy.special.ndtri(alpha / 2)
+            if df is None
+            else scipy.special.stdtrit(df, alpha / 2)
+        )
     )

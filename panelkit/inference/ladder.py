@@ -60,10 +60,8 @@ def _across_shards(panel: Panel, by: str) -> Rung:
     assert means is not None
 
     def factors(shard: Swept) -> dict[int, Factor]:
-        groups, block = (
-            shard.sample.keys[by].groups,
-            weigh(shard.block, shard.sample.weights),
-        )
+        groups = shard.sample.keys[by].groups
+        block = weigh(shard.block, shard.sample.weights)
         rows = np.split(
             np.argsort(groups.codes, kind="stable"), groups.counts.cumsum()[:-1]
         )

@@ -69,8 +69,9 @@ def _from_matrix(rules: Any, value: Any, names: Sequence[str]) -> Restrictions:
         fits = False
     if not fits or not (np.isfinite(matrix).all() and np.isfinite(right).all()):
         raise PanelError(
-            f"Restrictions are text such as 'a = b', or a finite matrix with {len(names)} "
-            "columns, one a coefficient, and a value for each of its rows."
+            "Restrictions are text such as 'a = b', or a finite matrix with "
+            f"{len(names)} columns, one a coefficient, and a value for each of its "
+            "rows."
         )
     return Restrictions(
         matrix, right, tuple(f"row {i + 1}" for i in range(len(matrix)))

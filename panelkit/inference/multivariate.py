@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import scipy  # loads scipy.special on first use
 
 from ..algebra import Floats
 
@@ -28,5 +28,5 @@ def multivariate_tests(
     table = pd.DataFrame(rows, index=["value", "stat", "df", "df_denom"], dtype=float).T
     table["stat"] *= (table["df_denom"] / table["df"]).where(table["df_denom"] > 0)
     return table.assign(
-        pval=special.fdtrc(table["df"], table["df_denom"], table["stat"])
+        pval=scipy.special.fdtrc(table["df"], table["df_denom"], table["stat"])
     )

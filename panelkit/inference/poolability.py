@@ -83,8 +83,8 @@ class Poolability(Summarised):
             )
         if both:
             return (
-                f"{at} neither {H_BETA} nor {H_ALPHA} is rejected but the joint {H_GAMMA} "
-                "is, so the tests disagree and pooling is in doubt."
+                f"{at} neither {H_BETA} nor {H_ALPHA} is rejected but the joint "
+                f"{H_GAMMA} is, so the tests disagree and pooling is in doubt."
             )
         return (
             f"{at} {opening} and equal intercepts are not rejected, so the tests "
@@ -153,7 +153,10 @@ def _tests(
 ) -> tuple[HypothesisTest, HypothesisTest, HypothesisTest]:
     top = ladder.unrestricted
     if not isinstance(top, str) and top.rank >= panel.nobs:
-        top = f"a separate regression for each {group} leaves no residual degrees of freedom"
+        top = (
+            f"a separate regression for each {group} leaves no residual degrees of "
+            "freedom"
+        )
 
     def compare(which: int, small: Rung, large: Rung | str) -> HypothesisTest:
         name, null = plain(SYMBOLS[which]), NULLS[which]

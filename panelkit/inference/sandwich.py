@@ -127,7 +127,8 @@ def kernel_weights(kernel: str, bandwidth: float, periods: int) -> Floats:
     """Weights of lags 0, 1, 2 and so on."""
     if bandwidth >= periods:
         raise PanelError(
-            f"The bandwidth, {bandwidth:g}, must be below the number of periods, {periods}."
+            f"The bandwidth, {bandwidth:g}, must be below the number of periods, "
+            f"{periods}."
         )
     if kernel == "quadratic spectral" and bandwidth:
         z = 1.2 * np.pi * np.arange(1, periods) / bandwidth
@@ -168,7 +169,7 @@ def plug_in(scores: Floats, kernel: str) -> float:
 
 
 def hac(scores: Floats, weights: Floats, series: Ints | None = None) -> Floats:
-    """Weigh the autocovariances of rows in time order, within each run of ``series``."""
+    """Weigh the autocovariances of ordered rows, within each run of ``series``."""
     if len(weights) > 64:  # many lags: a fast Toeplitz product for each series
         cuts = [] if series is None else np.flatnonzero(np.diff(series)) + 1
         total = np.zeros((scores.shape[1],) * 2)

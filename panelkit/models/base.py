@@ -57,8 +57,8 @@ class Model(ModelSpellings):
     def __init__(self, dependent: Any, exog: Any = None, **options: Any) -> None:
         if not isinstance(getattr(dependent, "index", None), pd.Index):
             raise PanelError(
-                "dependent must be a Series or a DataFrame with an (entity, time) index. "
-                f"For a formula, use {type(self).__name__}.from_formula."
+                "dependent must be a Series or a DataFrame with an (entity, time) "
+                f"index. For a formula, use {type(self).__name__}.from_formula."
             )
         formula, frame, self._categories = translate(dependent, exog)
         self._setup(formula, frame, options)
@@ -207,7 +207,7 @@ class Model(ModelSpellings):
         title: str,
         flat: str = "",
     ) -> Fit:
-        """Fit least squares to a panel as it stands: the model's, or one derived from it."""
+        """Fit least squares to the model's panel, or to one derived from it."""
         centre = panel.centre
         rows = panel.shards.map(lambda sample: centred(sample, centre))
         problem = Problem(panel, rows, panel_layout(panel), centre, flat=flat)

@@ -61,10 +61,8 @@ class BetweenOLS(ByKey):
         BetweenResults
         """
         spec, panel, clusters = self._begin(covariance, _REFUSED)
-        means, group = (
-            collapsed(panel, self._by, clusters, flag("reweight", reweight)),
-            panel.key_name(self._by),
-        )
+        means = collapsed(panel, self._by, clusters, flag("reweight", reweight))
+        group = panel.key_name(self._by)
         title = f"Between estimator: {group} means" + ", weighted by size" * bool(
             reweight
         )

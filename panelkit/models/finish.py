@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ..algebra import Floats
+from ..algebra.factor import Factor
 from ..design.panel import Panel
 from ..design.shards import Shards
 from ..errors import listing, warn
@@ -12,7 +13,6 @@ from ..estimation.regression import (
     Layout,
     Solution,
     Transformed,
-    factorise,
     require_freedom,
     solve,
 )
@@ -33,6 +33,7 @@ class Problem:
     centre: Floats
     absorption: Absorption | None = None
     flat: str = ""  # the fault of a regressor that the transformation leaves nothing of
+    factor: Factor | None = None  # of the rows, if known without reading them
 
 
 def finish(
@@ -47,7 +48,7 @@ def finish(
     absorbed = absorption.rank - layout.has_constant if absorption else 0
     require_freedom(panel.nobs, absorbed + len(layout.names) * (not drop))
     solution = solve(
-        factorise(problem.rows),
+        problem.factor or problem.rows.sum(lambda shard: Factor.of(shard.block)),
         layout,
         problem.centre,
         panel.raw_norms,

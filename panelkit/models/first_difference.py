@@ -16,7 +16,10 @@ class FirstDifferenceOLS(Model):
     changes, labelled by the later row. Fitted values are x'b in levels.
     """
 
-    _instead = "Differencing removes entity effects already. For time effects, add C(year) and pass drop_absorbed=True."
+    _instead = (
+        "Differencing removes entity effects already. For time effects, add C(year) "
+        "and pass drop_absorbed=True."
+    )
 
     def fit(self, **covariance: Any) -> PanelResults:
         """Estimate the model.

@@ -20,7 +20,10 @@ from ..results.fit import Fit, Residuals
 from ..results.groups import AverageResults, Separate
 from .base import Model
 
-_SPREAD = "its covariance is the spread of the groups' estimates, which allows any dependence within a group"
+_SPREAD = (
+    "its covariance is the spread of the groups' estimates, which allows any "
+    "dependence within a group"
+)
 
 
 class _Average(Model):
@@ -50,10 +53,8 @@ class _Average(Model):
             else np.arange(len(used))
         )
         estimates = separate.fits.coef[order[used[order]]]
-        coef, covariance = (
-            estimates.mean(axis=0),
-            _spread(estimates, spec, panel.key_name(self._by)),
-        )
+        coef = estimates.mean(axis=0)
+        covariance = _spread(estimates, spec, panel.key_name(self._by))
         sample, first = panel.shards.only(""), int(panel.intercept)
         errors = sample.block @ np.append(-coef[first:], 1) - coef[:first].sum()
         resids = weigh(errors[:, None], sample.weights)[:, 0]
@@ -90,14 +91,15 @@ def _identified(separate: Separate) -> tuple[Bools, tuple[str, ...]]:
     if used.sum() < 2:
         cause = f": {weak} cannot be told apart within a {group}" if weak else ""
         raise PanelError(
-            f"An average needs at least two complete regressions, and there are {used.sum()}{cause}. "
-            f"Each {group} needs as many rows as coefficients, and regressors that vary."
+            "An average needs at least two complete regressions, and there are "
+            f"{used.sum()}{cause}. Each {group} needs as many rows as coefficients, "
+            "and regressors that vary."
         )
     if used.all():
         return used, ()
     note = (
-        f"Left out {(~used).sum():,} of {len(used):,} regressions whose coefficients are not "
-        f"identified: {group} {listing(separate.labels[~used])}."
+        f"Left out {(~used).sum():,} of {len(used):,} regressions whose coefficients "
+        f"are not identified: {group} {listing(separate.labels[~used])}."
     )
     warn(note)
     return used, (note,)
@@ -115,10 +117,8 @@ def _spread(estimates: Floats, spec: CovarianceSpec, group: str) -> Covariance:
             else spec.bandwidth
         )
         meat = sandwich.hac(q, sandwich.kernel_weights(spec.kernel, lags, size))
-        name, detail = (
-            "Newey-West",
-            f" on the {group} estimates, {spec.kernel} kernel, bandwidth {lags:g}",
-        )
+        name = "Newey-West"
+        detail = f" on the {group} estimates, {spec.kernel} kernel, bandwidth {lags:g}"
     df = size - 1 if spec.debiased else None
     return Covariance(r.T, meat / size / (size - spec.debiased), df, name, detail)
 

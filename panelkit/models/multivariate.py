@@ -40,7 +40,8 @@ class MultivariateOLS(SystemModel):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         raise PanelError(
-            "Use MultivariateOLS.from_formula('y1 + y2 ~ x', data), or SUR.multivariate_ls."
+            "Use MultivariateOLS.from_formula('y1 + y2 ~ x', data), or "
+            "SUR.multivariate_ls."
         )
 
     @classmethod
@@ -80,7 +81,8 @@ class MultivariateOLS(SystemModel):
         refuse_unknown(options, ("row_cov",))
         if isinstance(weights, dict) or (weights is not None and row_cov is not None):
             raise PanelError(
-                "Give one set of weights for all the responses, or row_cov, but not both."
+                "Give one set of weights for all the responses, or row_cov, but not "
+                "both."
             )
         model = cls.__new__(cls)
         model._adopt(
@@ -120,16 +122,15 @@ class MultivariateOLS(SystemModel):
             jacobian = -len(stages) * float(np.log(self._row_root.diagonal()).sum())
             if spec.kind != "unadjusted":
                 raise PanelError(
-                    "row_cov states the rows' covariance, so the coefficients' is the unadjusted one."
+                    "row_cov states the rows' covariance, so the coefficients' is "
+                    "the unadjusted one."
                 )
         require_regular(
             system, stages, "Leave a response out, or use SUR with method='ols'.", True
         )
         plan = Plan(gls=False, debiased=flag("debiased", debiased))
-        solution, df = (
-            solve_system(stages, plan, None),
-            len(system.index) - stages[0].solution.rank,
-        )
+        solution = solve_system(stages, plan, None)
+        df = len(system.index) - stages[0].solution.rank
         errors = system_covariance(system, solution, plan, spec, df)
         title = (
             "Multivariate OLS"

@@ -42,8 +42,8 @@ class Mundlak(RandomEffects):
     """Random effects with the regressors' group means added, named ``mean(x)``.
 
     The slopes on x are the within estimates, and a test that the means' coefficients
-    are zero is a test of random against fixed effects. A mean that adds nothing, such as
-    that of a time-invariant regressor, is not added. Two-way models also add period
+    are zero is a test of random against fixed effects. A mean that adds nothing, such
+    as that of a time-invariant regressor, is not added. Two-way models also add period
     means, named ``time_mean(x)``.
 
     Parameters

@@ -8,15 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..algebra import Floats
-from ..algebra.factor import Factor
 from ..design.build import Request
 from ..design.panel import Panel
 from ..errors import PanelError, flag, in_words, listing, one_of, warn
 from ..estimation.components import ERROR, Components, Strata, by_moments
 from ..estimation.gls import Crossing, whiten
 from ..estimation.likelihood import by_likelihood
-from ..estimation.regression import Transformed, panel_layout
+from ..estimation.regression import panel_layout
 from ..results.random import ErrorStructure, RandomEffectsResults
 from .base import Model
 from .finish import Problem, finish
@@ -108,22 +106,17 @@ class RandomEffects(Model):
         )
         notes = _notes(panel, components, converged) if known is None else ()
         components = {key: max(value, 0.0) for key, value in components.items()}
-        gls, centre = whiten(strata, components, crossing), panel.centre
+        gls = whiten(strata, components, crossing)
         names = in_words([panel.key_name(key) for key in self._keys])
         title = f"{self._title}: {names} ({_METHODS.get(method, method)})"
-        fit = finish(
-            Problem(panel, gls.rows, strata.layout, centre),
-            spec,
-            clusters,
-            title,
-            self._drop,
+        problem = Problem(
+            panel, gls.rows, strata.layout, panel.centre, factor=gls.factor
         )
-        if strata.layout.has_constant:
-            total = gls.rows.sum(lambda shard: _response_factor(shard, centre[-1]))
-            fit = replace(fit, total_ss=float(total.r[1, 1] ** 2))
-        fit = replace(
-            fit, effects=self._keys, by=self._keys[0], notes=fit.notes + notes
-        )
+        fit = finish(problem, spec, clusters, title, self._drop)
+        if strata.layout.has_constant:  # as linearmodels measures R-squared
+            fit = replace(fit, total_ss=gls.centred_ss)
+        notes = fit.notes + notes
+        fit = replace(fit, effects=self._keys, by=self._keys[0], notes=notes)
         errors = ErrorStructure(
             components,
             method,
@@ -140,12 +133,14 @@ class RandomEffects(Model):
         stata = method == "swamy-arora" and len(self._keys) == 1
         if given is not None and method in ("nerlove", "ml", _KNOWN):
             raise PanelError(
-                f"small_sample has no meaning with {_METHODS.get(method, method)}. Leave it out."
+                f"small_sample has no meaning with {_METHODS.get(method, method)}. "
+                "Leave it out."
             )
         exact = not stata if given is None else flag("small_sample", given)
         if self._weighted and (exact or not stata):
             raise PanelError(
-                "With weights, only one-way Swamy-Arora with small_sample=False is defined."
+                "With weights, only one-way Swamy-Arora with small_sample=False is "
+                "defined."
             )
         if method == "ml" and self._build is not None:
             raise PanelError(
@@ -169,7 +164,8 @@ def _known(variances: Any, keys: tuple[str, ...], method: str) -> Components:
         or not given[ERROR]
     ):
         raise PanelError(
-            "variances must be finite and not negative, and the idiosyncratic one positive."
+            "variances must be finite and not negative, and the idiosyncratic one "
+            "positive."
         )
     return {key: float(given[key]) for key in (*keys, ERROR)}
 
@@ -181,14 +177,16 @@ def _estimate(
     for key in strata.splits:
         if strata.panel.levels(key) < 2:
             raise PanelError(
-                f"A variance cannot be estimated from one {strata.panel.key_name(key)}. Use PooledOLS."
+                "A variance cannot be estimated from one "
+                f"{strata.panel.key_name(key)}. Use PooledOLS."
             )
     if method == "ml":
         return by_likelihood(strata, crossing)
     components = by_moments(strata, method, exact)
     if components[ERROR] <= 0:
         raise PanelError(
-            f"{_METHODS[method]} gives a negative idiosyncratic variance here. Use another method."
+            f"{_METHODS[method]} gives a negative idiosyncratic variance here. Use "
+            "another method."
         )
     return components, True
 
@@ -208,13 +206,3 @@ def _notes(panel: Panel, components: Components, converged: bool) -> tuple[str, 
     for note in notes:
         warn(note)
     return tuple(notes)
-
-
-def _response_factor(shard: Transformed, centre: float) -> Factor:
-    """Factorise a plain constant and the transformed response, for R-squared."""
-    weights = shard.sample.weights
-    pair: Floats = np.empty((len(shard.block), 2), order="F")
-    pair[:, 0] = 1 if weights is None else np.sqrt(weights)
-    np.multiply(shard.block[:, 0], centre, out=pair[:, 1])
-    pair[:, 1] += shard.block[:, -1]
-    return Factor.of(pair)

@@ -129,7 +129,7 @@ class SUR(SystemModel):
 
     @classmethod
     def multivariate_ls(cls, dependent: Any, exog: Any) -> Self:
-        """Make a system in which every column of ``dependent`` has the regressors ``exog``."""
+        """Make a system that regresses every column of ``dependent`` on ``exog``."""
         responses = as_frame(dependent, "dependent")
         return cls({name: (column, exog) for name, column in responses.items()})
 
@@ -217,10 +217,8 @@ class SUR(SystemModel):
         -------
         SystemResults
         """
-        system, spec = (
-            self._system,
-            self._covariance_options(covariance, keywords(self.fit)),
-        )
+        system = self._system
+        spec = self._covariance_options(covariance, keywords(self.fit))
         gls = (
             one_of("method", "gls" if method is None else method, ("gls", "ols"))
             == "gls"
@@ -265,7 +263,8 @@ class SUR(SystemModel):
         rules = essential(sum(parts[1:], parts[0])) if parts else None
         if rules is not None and len(rules.matrix) == len(names):
             raise PanelError(
-                "The constraints fix every coefficient, so there is nothing to estimate."
+                "The constraints fix every coefficient, so there is nothing to "
+                "estimate."
             )
         return rules if rules is not None and len(rules.matrix) else None
 
@@ -314,7 +313,8 @@ def _notes(
     notes = []
     if not solution.converged:
         notes.append(
-            f"SUR did not converge in {solution.iterations} iterations. Raise iter_limit."
+            f"SUR did not converge in {solution.iterations} iterations. Raise "
+            "iter_limit."
         )
         warn(notes[0])
     if plan.sigma is not None:
@@ -328,7 +328,7 @@ def _notes(
         unrelated = np.abs(solution.sigma) <= 1e-12 * spread * spread[:, None]
         if not plan.full_cov or (unrelated | solution.products.same_span()).all():
             notes.append(
-                "SUR reduces to OLS here: every pair of equations has uncorrelated errors "
-                "or the same regressors."
+                "SUR reduces to OLS here: every pair of equations has uncorrelated "
+                "errors or the same regressors."
             )
     return tuple(notes)

@@ -31,7 +31,10 @@ class SystemModel:
 
     def __repr__(self) -> str:
         system = self._system
-        return f"<{type(self).__name__}: {len(system.equations):,} equations of {len(system.index):,} rows>"
+        return (
+            f"<{type(self).__name__}: {len(system.equations):,} equations of "
+            f"{len(system.index):,} rows>"
+        )
 
     @property
     def param_names(self) -> list[str]:
@@ -49,7 +52,8 @@ class SystemModel:
         names = pd.Index(coefficient_names(system))
         if not names.is_unique:
             raise PanelError(
-                f"Two coefficients would be named {names[names.duplicated()][0]!r}. Change a label."
+                f"Two coefficients would be named {names[names.duplicated()][0]!r}. "
+                "Change a label."
             )
         self._system = system
 
@@ -63,7 +67,8 @@ class SystemModel:
         )
         if spec.extra_df or spec.count_effects is not None:
             raise PanelError(
-                "A system absorbs no effects, so it takes no auto_df, count_effects or extra_df."
+                "A system absorbs no effects, so it takes no auto_df, count_effects "
+                "or extra_df."
             )
         return spec
 
@@ -82,7 +87,8 @@ def symmetric(given: Any, size: int, option: str, what: str) -> Floats:
         matrix = np.empty(0)
     if matrix.shape != (size, size) or not np.isfinite(matrix).all():
         raise PanelError(
-            f"{option} must be a finite {size} by {size} matrix: a row and column for each {what}."
+            f"{option} must be a finite {size} by {size} matrix: a row and column for "
+            f"each {what}."
         )
     spread = np.sqrt(np.abs(matrix.diagonal()))
     if (np.abs(matrix - matrix.T) > 1e-8 * spread * spread[:, None]).any():

@@ -23,7 +23,10 @@ class UnrestrictedOLS(ByKey):
         Which groups to fit.
     """
 
-    _instead = "Each group has its own intercept already: choose the groups with by='entity' or by='time'."
+    _instead = (
+        "Each group has its own intercept already: choose the groups with "
+        "by='entity' or by='time'."
+    )
 
     def fit(
         self, *, common_variance: bool = False, **covariance: Any
@@ -49,8 +52,9 @@ class UnrestrictedOLS(ByKey):
             or self._drop
         ):
             raise PanelError(
-                "UnrestrictedOLS has classical standard errors only, and marks dependent "
-                "regressors NaN group by group. For a robust average, use MeanGroup."
+                "UnrestrictedOLS has classical standard errors only, and marks "
+                "dependent regressors NaN group by group. For a robust average, use "
+                "MeanGroup."
             )
         separate = Separate.of(self._panel, self._by)
         require_freedom(self._panel.nobs, int(separate.fits.rank.sum()))

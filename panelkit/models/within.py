@@ -98,7 +98,10 @@ class PanelOLS(Model):
         effects = panel.recipe.effects
         if not effects:
             fit = self._pooled(panel, spec, clusters, "Pooled OLS")
-            note = "No effects were named, so this is pooled OLS. Add EntityEffects to absorb them."
+            note = (
+                "No effects were named, so this is pooled OLS. Add EntityEffects to "
+                "absorb them."
+            )
             fit = replace(fit, notes=(*fit.notes, note))
             return FixedEffectsResults(self._as_fitted(fit), fit, absorption=None)
         keys, names = tuple(e.key for e in effects), in_words([e.name for e in effects])
@@ -158,11 +161,12 @@ class PanelOLS(Model):
 def _notes(absorption: Absorption) -> tuple[str, ...]:
     if len(absorption.keys) > 2:
         return (
-            "With three or more sets of effects, the degrees of freedom are conservative.",
+            "With three or more sets of effects, the degrees of freedom are "
+            "conservative.",
         )
     if absorption.components > 1:
         return (
-            f"The effects are disconnected, in {absorption.components:,} components, and "
-            "can be compared only within a component.",
+            f"The effects are disconnected, in {absorption.components:,} components, "
+            "and can be compared only within a component.",
         )
     return ()

@@ -63,7 +63,7 @@ class Grid:
 
     header: tuple[tuple[str, ...], ...]
     bodies: tuple[tuple[Row, ...], ...]
-    align: str  # a letter a column: (l)eft, (r)ight or (c)entred on the point, right (e)dge
+    align: str  # by column: (l)eft, (r)ight or (c)entred on the point, right (e)dge
     title: str = ""
 
     @property
@@ -100,7 +100,7 @@ def figure(value: float, digits: int = 4, significant: int = 3) -> Cell:
 
 
 def fixed(value: float, digits: int) -> Cell:
-    """Round a statistic that needs no more than its decimals, such as t or a p-value."""
+    """Round a statistic whose decimals suffice, such as t or a p-value."""
     if not math.isfinite(value) or abs(value) >= 1e6:
         return figure(value, digits)
     return Number(float(value), f"{round(value, digits) + 0.0:.{digits}f}")

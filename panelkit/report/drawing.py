@@ -62,10 +62,8 @@ def ranked(
 ) -> Any:
     """Draw groups' estimates in order: named points if few, a curve if many."""
     table, few = table.sort_values("estimate"), len(table) <= _LABELLED
-    ax, ranks = (
-        _axes(ax, 1.1 + 0.22 * len(table) if few else 4.2),
-        np.arange(1, len(table) + 1),
-    )
+    ax = _axes(ax, 1.1 + 0.22 * len(table) if few else 4.2)
+    ranks = np.arange(1, len(table) + 1)
     ax.plot(
         table["estimate"],
         ranks,
@@ -114,7 +112,7 @@ def ranked(
 def presence(
     rows: Any, columns: Any, entities: pd.Index, periods: pd.Index, ax: Any
 ) -> Any:
-    """Draw which cells of a panel are filled. A pixel of many cells shows their share."""
+    """Draw a panel's filled cells. A pixel of many cells shows their share."""
     spans = pd.Series(columns).groupby(rows).agg(["min", "max", "size"])
     order = np.lexsort((-spans["size"], -spans["max"], spans["min"]))
     sizes = len(entities), len(periods)
@@ -151,7 +149,8 @@ def presence(
         ylabel=_literal(entities.name) + ", by entry and exit" * (not few),
     )
     ax.set_title(
-        f"{len(rows):,} rows fill {len(rows) / sizes[0] / sizes[1]:.0%} of the panel (shaded)",
+        f"{len(rows):,} rows fill {len(rows) / sizes[0] / sizes[1]:.0%} of the panel "
+        "(shaded)",
         fontsize="medium",
     )
     return ax

@@ -40,7 +40,10 @@ for _char in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ
 _TABLE = str.maketrans(_ESCAPES)
 
 # Notes are as wide as the table, and a table wider than the text shrinks if it can.
-_FIT = r"\ifdim\wd0>\linewidth\ifdefined\resizebox\sbox0{\resizebox{\linewidth}{!}{\copy0}}\fi\fi"
+_FIT = (
+    r"\ifdim\wd0>\linewidth\ifdefined\resizebox"
+    r"\sbox0{\resizebox{\linewidth}{!}{\copy0}}\fi\fi"
+)
 
 
 def escape(text: str) -> str:

@@ -75,7 +75,7 @@ def _number_format(cell: Number) -> str:
 
 
 def write_excel(content: Content, path: Path) -> None:
-    """Write a workbook. Figures keep their full value; rounding and stars are formats."""
+    """Write a workbook. Figures keep their value; rounding and stars are formats."""
     openpyxl = optional("openpyxl", "openpyxl", "Saving an Excel file")
     styles, book = openpyxl.styles, openpyxl.Workbook()
     sheet, rule = book.active, styles.Side(style="thin")

@@ -190,7 +190,7 @@ def compare(
     Parameters
     ----------
     results : dict or list
-        Panel results, systems or single equations of them. A dict's keys head the columns.
+        Panel results, systems or their equations. A dict's keys head the columns.
     precision : {"std_errors", "tstats", "pvalues", "conf_int"} or None
         What goes beneath each estimate.
     stars : bool or sequence of float
@@ -205,8 +205,9 @@ def compare(
         New names for terms, responses and effects.
     stats : sequence of str
         From ``nobs``, ``entities``, ``periods``, ``df_resid``, ``rsquared``,
-        ``rsquared_adj``, ``rsquared_within``, ``rsquared_between``, ``rsquared_overall``,
-        ``loglik``, ``aic``, ``bic``, ``f_statistic`` and ``f_statistic_robust``.
+        ``rsquared_adj``, ``rsquared_within``, ``rsquared_between``,
+        ``rsquared_overall``, ``loglik``, ``aic``, ``bic``, ``f_statistic`` and
+        ``f_statistic_robust``.
     effects, covariance, poolability : bool
         Whether to show the effects, the kind of standard errors and the three F-tests.
     rows : dict, optional
@@ -316,7 +317,7 @@ def _effect_rows(fits: list[Column], names: dict[str, str]) -> list[Row]:
 
 
 def _covariance_rows(kinds: list[str]) -> list[Row]:
-    """Name the covariances. Clusters go on a row of their own, to keep columns narrow."""
+    """Name the covariances. Clusters get their own row, to keep columns narrow."""
     parts = [
         kind.partition(" by ") if kind.startswith("clustered") else (kind, "", "")
         for kind in kinds

@@ -13,7 +13,7 @@ CD_NAME, CD_NULL = "Pesaran CD test", "errors are uncorrelated across entities"
 
 
 def cross_sectional(fit: Fit, strict: bool) -> HypothesisTest:
-    """Test a fit's residuals. Time effects are refused if ``strict``, else warned of."""
+    """Test a fit's residuals. ``strict`` refuses time effects, not just warns."""
     fit.panel.require("time", "Pesaran's CD test")
     shard = fit.rows.only("Pesaran's CD test")
     keys = shard.sample.keys
@@ -23,8 +23,8 @@ def cross_sectional(fit: Fit, strict: bool) -> HypothesisTest:
         )
     if "time" in fit.effects:
         problem = (
-            "Time effects make the residuals sum to about zero in each period, so the CD "
-            "statistic is biased downward and not standard normal."
+            "Time effects make the residuals sum to about zero in each period, so "
+            "the CD statistic is biased downward and not standard normal."
         )
         if strict:
             raise PanelError(problem)

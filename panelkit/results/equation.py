@@ -46,7 +46,7 @@ class SystemFit:
 
     @cached_property
     def whitened_resids(self) -> Floats:
-        """Weighted residuals, and after GLS times the symmetric inverse root of sigma."""
+        """Weighted residuals; after GLS, times sigma's symmetric inverse root."""
         solution = self.solution
         resids = solution.resids * solution.scale
         if not self.plan.gls:

@@ -100,8 +100,8 @@ class FixedEffectsResults(EffectsResults):
             and self._absorption.components > 1
         ):
             raise PanelError(
-                "The panel is disconnected, so intercepts in different components cannot "
-                "be compared. Fit one component, or see `effects`."
+                "The panel is disconnected, so intercepts in different components "
+                "cannot be compared. Fit one component, or see `effects`."
             )
         return "entity" if "entity" in effects else effects[0]
 
@@ -118,7 +118,7 @@ class FixedEffectsResults(EffectsResults):
         return (table @ fit.contrast).rename("estimate"), table.to_numpy()[:, :-1]
 
     def intercepts(self) -> pd.DataFrame:
-        """Return each entity's intercept, or each group's if there are no entity effects.
+        """Return each entity's intercept, or each group's without entity effects.
 
         An intercept is the overall one plus the group's effect. Standard errors are
         classical, whatever the fit's covariance: no robust one exists for a mean of a
@@ -163,7 +163,7 @@ class FixedEffectsResults(EffectsResults):
         table = crosstab(sample.keys[key].groups, other, sample.weights)
         totals = other.totals(sample.weights)
         schur = np.diag(totals) - dense(overlap(table, 1 / weight))
-        # Adding a multiple of the normalisation makes it invertible, and changes no contrast.
+        # Adding the normalisation makes it invertible, and changes no contrast.
         root = np.linalg.inv(
             np.linalg.cholesky(schur + np.outer(totals, totals) / totals.sum())
         )

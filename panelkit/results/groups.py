@@ -87,7 +87,7 @@ class Separate:
 
 
 class UnrestrictedResults(Frozen):
-    """Results of `UnrestrictedOLS`. Coefficient tables are DataFrames, group by term."""
+    """Results of `UnrestrictedOLS`. Coefficients are DataFrames, group by term."""
 
     _separate: Separate
     _common: bool
@@ -149,7 +149,7 @@ class UnrestrictedResults(Frozen):
 
     @property
     def std_errors(self) -> pd.DataFrame:
-        """Classical standard errors, from each group's own variance or the common one."""
+        """Classical standard errors, from each group's variance or the common one."""
         fits = self._separate.fits
         variance = self.s2 if self._common else fits.resid_ss[:, None] / self._freedom
         errors = np.sqrt(variance * fits.unit_variance)
@@ -241,15 +241,14 @@ class UnrestrictedResults(Frozen):
         if data is None:
             return self.fitted_values
         separate, source = self._separate, Source(data)
-        x, coded = (
-            separate.panel.recipe.regressors(source),
-            separate.panel.recipe.labels(source, separate.by),
-        )
+        x = separate.panel.recipe.regressors(source)
+        coded = separate.panel.recipe.labels(source, separate.by)
         places = np.append(locate(coded.labels, separate.labels), -1)[coded.codes]
         if (unseen := (places < 0) & ~coded.missing).any():
             labels = listing(coded.labels[np.unique(coded.codes[unseen])])
             warn(
-                f"The model has no regression for {labels}, so their predictions are NaN."
+                f"The model has no regression for {labels}, so their predictions are "
+                "NaN."
             )
         rows = np.where(places[:, None] < 0, np.nan, separate.coef[places])
         first = int(separate.layout.intercept)

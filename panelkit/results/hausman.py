@@ -98,8 +98,9 @@ def require_same_model(fixed: Fit, random: Fit) -> None:
     """Refuse fits that differ in more than how they treat the effects."""
     if set(fixed.effects) != set(random.effects):
         raise PanelError(
-            f"The fits must have the same effects, but the fixed are "
-            f"{listing(fixed.effects) or 'none'} and the random {listing(random.effects)}."
+            "The fits must have the same effects, but the fixed are "
+            f"{listing(fixed.effects) or 'none'} and the random "
+            f"{listing(random.effects)}."
         )
     odd = [
         n for n in fixed.names if n not in random.names and n not in _constant(fixed)

@@ -52,7 +52,7 @@ class RandomEffectsResults(EffectsResults):
 
     @property
     def variance_components(self) -> pd.Series:
-        """Variances of the ``entity`` and ``time`` effects and the ``idiosyncratic`` error."""
+        """The variances, labelled ``entity``, ``time`` and ``idiosyncratic``."""
         return pd.Series(self._errors.components, name="variance")
 
     @property
@@ -71,8 +71,8 @@ class RandomEffectsResults(EffectsResults):
         """The share of each mean that the transformation removes.
 
         One-way: a row a group, in the column ``theta``. Two-way: a row an observation,
-        with ``entity`` and ``time`` for its own group sizes, and ``total``, the share of
-        the grand mean added back, which exists only in a balanced panel.
+        with ``entity`` and ``time`` for its own group sizes, and ``total``, the share
+        of the grand mean added back, which exists only in a balanced panel.
         """
         fit, components = self._fit, self._errors.components
         if len(fit.effects) == 1:
@@ -109,7 +109,7 @@ class RandomEffectsResults(EffectsResults):
 
     @property
     def effects(self) -> dict[str, pd.Series]:
-        """Best linear unbiased predictions of the effects, by ``"entity"`` or ``"time"``."""
+        """Best linear unbiased predictions, by ``"entity"`` or ``"time"``."""
         fit = self._fit
         residual = np.append(
             fit.panel.centre @ fit.contrast - fit.intercept, fit.contrast

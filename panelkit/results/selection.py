@@ -34,8 +34,9 @@ def columns_of(results: Any) -> dict[str, Column]:
             columns.append((label, each))
         else:
             raise PanelError(
-                f"Expected fitted results with one set of coefficients, not {type(each).__name__}. "
-                "Call .fit() on a model; for separate regressions, use MeanGroup or SUR."
+                "Expected fitted results with one set of coefficients, not "
+                f"{type(each).__name__}. Call .fit() on a model; for separate "
+                "regressions, use MeanGroup or SUR."
             )
     if not columns:
         raise PanelError("There are no results to show.")
@@ -69,7 +70,7 @@ def _matching(patterns: Any, terms: list[str], option: str) -> list[str]:
 def terms_of(
     columns: Iterable[Column], keep: Any = None, drop: Any = None, order: Any = None
 ) -> list[str]:
-    """List the terms to show: by first appearance or as in ``keep``, the intercept last."""
+    """List the terms to show: as in ``keep``, or as they come, the intercept last."""
     every = list(dict.fromkeys(name for column in columns for name in column._names))
     every.sort(key=lambda name: name == "Intercept")
     terms = every if keep is None else _matching(keep, every, "keep")

@@ -31,8 +31,8 @@ ALL_ZERO = "all coefficients but the constant are zero"
 class PanelResults(PanelSpellings, Estimates):
     """Results of a single-equation panel model.
 
-    Results are immutable. Statistics are computed when first asked for, from the model's
-    own copy of the data. Row-level output has the caller's row labels and order.
+    Results are immutable. Statistics are computed on demand, from the model's own
+    copy of the data. Row-level output has the caller's row labels and order.
     """
 
     _fit: Fit

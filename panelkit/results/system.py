@@ -114,7 +114,7 @@ class SystemResults(SystemCommon):
 
     @property
     def loglik(self) -> float:
-        """Gaussian log-likelihood, at a given covariance or else at the residuals' own."""
+        """Gaussian log-likelihood, at a given covariance or the residuals' own."""
         fit, covariance = self._fit, self.resid_cov.to_numpy()
         sigma = covariance if fit.plan.sigma is None else fit.plan.sigma
         try:
@@ -145,7 +145,7 @@ class SystemResults(SystemCommon):
 
     @property
     def wresids(self) -> pd.DataFrame:
-        """Weighted residuals; after GLS, also times the inverse root of the covariance."""
+        """Weighted residuals; after GLS, times the inverse root of the covariance."""
         return self._by_equation(self._fit.whitened_resids.T)
 
     def breusch_pagan(self) -> HypothesisTest:
@@ -164,7 +164,7 @@ class SystemResults(SystemCommon):
 
     @cached_property
     def poolability(self) -> Poolability:
-        """With one equation an entity, Wald tests of equal slopes, intercepts and both."""
+        """With an equation an entity, Wald tests of equal slopes and intercepts."""
         return poolability_by_wald(self._fit)
 
     def predict(
@@ -282,16 +282,15 @@ class SystemResults(SystemCommon):
             return pd.DataFrame(columns, source.index.copy())
         recipe = system.equations[0].recipe
         x, coded = recipe.regressors(source), recipe.labels(source, "entity")
-        places, values = (
-            coded.recoded(system.entities).codes,
-            np.full(len(source), np.nan),
-        )
+        places = coded.recoded(system.entities).codes
+        values = np.full(len(source), np.nan)
         for m, equation in enumerate(self._equations):
             values[places == m] = equation._times(x[places == m])
         if (unseen := (places < 0) & ~coded.missing).any():
             labels = listing(coded.labels[np.unique(coded.codes[unseen])])
             warn(
-                f"The system has no equation for {labels}, so their predictions are NaN."
+                f"The system has no equation for {labels}, so their predictions are "
+                "NaN."
             )
         return pd.DataFrame({"predictions": values}, source.index.copy())
 
@@ -346,7 +345,7 @@ class SystemResults(SystemCommon):
 
 
 class _ByLabel(dict[str, EquationResults]):
-    """Finds an equation by its label, by the entity that it names, or as an attribute."""
+    """Finds an equation by its label, by its entity, or as an attribute."""
 
     def __missing__(self, label: object) -> EquationResults:
         if isinstance(label, str):
@@ -386,7 +385,8 @@ class MultivariateResults(SystemResults):
         fit, coefficients = self._fit, self.coefficients
         if fit.covariance.name != "unadjusted":
             raise PanelError(
-                "mv_test() assumes classical errors. Use wald_test() with this covariance."
+                "mv_test() assumes classical errors. Use wald_test() with this "
+                "covariance."
             )
         names, recipe = list(coefficients.index), fit.system.equations[0].recipe
         owners = ["Intercept"] * recipe.formula.intercept + list(recipe.coder.terms)

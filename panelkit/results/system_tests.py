@@ -44,10 +44,8 @@ def diagonal_test(products: Floats, rows: int, by_likelihood: bool) -> Hypothesi
 
 def system_rsquared(fit: SystemFit, errors: Floats, by_equation: Floats) -> pd.Series:
     """Compare the fit with that of a constant in each equation, in four ways."""
-    solution, samples = (
-        fit.solution,
-        [equation.sample for equation in fit.system.equations],
-    )
+    solution = fit.solution
+    samples = [equation.sample for equation in fit.system.equations]
     rows, scale = len(solution.resids), solution.scale
     roots = np.array(
         [np.ones(rows) if s.weights is None else np.sqrt(s.weights) for s in samples]
