@@ -87,7 +87,8 @@ def describe(
         raise PanelError("The data have no rows with keys.")
     keys = {role: key.key(rows) for role, key in coded.items()}
     warn_of_lookalikes(keys["entity"].name, keys["entity"].labels)
-    sizes, notes = keys["entity"].groups.counts, []
+    sizes = keys["entity"].groups.counts
+    notes: list[str] = []
     shape: dict[str, Any] = {"rows": len(rows), "entities": len(sizes)}
     shape |= {
         "min_rows": int(sizes.min()),

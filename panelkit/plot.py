@@ -14,13 +14,14 @@ from .design.shards import Shards
 from .design.source import Source
 from .design.systems import in_time_order
 from .errors import PanelError, probability, unknown
+from .estimation.separate import Separate
 from .estimation.within import fit_within
 from .report import drawing
 from .results.fixed import FixedEffectsResults
-from .results.groups import Separate, UnrestrictedResults
 from .results.random import RandomEffectsResults
 from .results.selection import columns_of, terms_of
 from .results.single import PanelResults
+from .results.unrestricted import UnrestrictedResults
 
 __all__ = ["coefficients", "coverage", "effects", "slopes"]
 

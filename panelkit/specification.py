@@ -21,10 +21,10 @@ from .inference.poolability import Poolability, assess
 from .inference.specification import effect_score, serial_statistic
 from .models.within import PanelOLS
 from .results import hausman as contrasts
+from .results.average import AverageResults
 from .results.dependence import cross_sectional
 from .results.fit import Fit
 from .results.fixed import FixedEffectsResults
-from .results.groups import AverageResults
 from .results.random import RandomEffectsResults
 from .results.single import PanelResults
 

@@ -146,7 +146,7 @@ def test_grouped_frames_are_not_shuffled_and_passes_are_few(monkeypatch):
     frame = dd.from_map(read, range(3), meta=DATA[:0])
     monkeypatch.setattr(dd.DataFrame, "shuffle", None)
     pk.fit(FORMULA, frame, "twoway", cluster="firm", **KEYS)
-    assert reads.count(0) <= 7
+    assert reads.count(0) <= 6
 
 
 @pytest.mark.parametrize(

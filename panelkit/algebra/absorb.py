@@ -277,7 +277,7 @@ def _factor_flops(matrix: Matrix) -> float:
     graph = sparse.csr_array(matrix[ordinary][:, ordinary])
     graph = graph + sparse.csr_array(sparse.identity(graph.shape[0]))
     if not graph.nnz:
-        return size**3 / 3
+        return float(size) ** 3 / 3
     place = np.argsort(reverse_cuthill_mckee(graph, symmetric_mode=True))
     reach = place - np.minimum.reduceat(place[graph.indices], graph.indptr[:-1])
     return float(np.square(reach + float(size - len(place))).sum())

@@ -114,7 +114,8 @@ def translate_system(
     equations: Any,
 ) -> tuple[dict[str, Formula], pd.DataFrame, dict[str, Any]]:
     """Return formulas, one frame with columns ``label: name``, and the weights."""
-    formulas, frames, weights = {}, [], {}
+    formulas, weights = {}, {}
+    frames: list[pd.DataFrame] = []
     for key, given in equations.items():
         label, fields = str(key), ("dependent", "exog", "weights")
         parts = (

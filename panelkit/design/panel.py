@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..algebra import Floats, Ints
 from ..algebra.factor import STORED
-from ..algebra.groups import squares
+from ..algebra.groups import renumber, squares
 from ..errors import PanelError, counted, listing
 from .draft import NO_TIME
 from .keys import read_labels
@@ -30,14 +30,20 @@ class Moments(NamedTuple):
     sums: Floats
     squares: Floats
     log_weight: float
+    sizes: dict[str, dict[int, int]]  # by key, the number of groups of each size
+    shared_counts: dict[str, Ints]  # the rows of each group that spans shards
 
 
 def _moments(sample: Sample) -> Moments:
-    block, weights = sample.block, sample.weights
-    if weights is None:
-        return Moments(len(block), block.sum(axis=0), squares(block), 0.0)
-    log_weight = float(np.log(weights).sum())
-    return Moments(len(block), weights @ block, squares(block, weights), log_weight)
+    block, weights, keys = sample.block, sample.weights, sample.keys.items()
+    return Moments(
+        len(block),
+        block.sum(axis=0) if weights is None else weights @ block,
+        squares(block, weights),
+        0.0 if weights is None else float(np.log(weights).sum()),
+        {name: _histogram(key.groups.counts) for name, key in keys if not key.shared},
+        {name: key.groups.counts for name, key in keys if key.shared},
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,27 +108,15 @@ class Panel:
         """The user's name for a key or an effect."""
         return self.recipe.timeline.names.get(key, key)
 
-    @cached_property
-    def _sizes(self) -> dict[str, dict[int, int]]:
-        roles = [*self.recipe.timeline.names, *(e.key for e in self.recipe.effects)]
-        shared = self.shared
-
-        def count(sample: Sample) -> dict[str, Any]:
-            counts = {key: sample.keys[key].groups.counts for key in roles}
-            return {k: c if k in shared else _histogram(c) for k, c in counts.items()}
-
-        totals = self.shards.sum(count)
-        return {k: _histogram(c) if k in shared else c for k, c in totals.items()}
-
     def sizes(self, key: str) -> dict[int, int]:
         """How many of a key's groups have each number of rows."""
-        return self._sizes[key]
+        if key in self.shared:
+            return _histogram(self.moments.shared_counts[key])
+        return self.moments.sizes[key]
 
     def levels(self, key: str) -> int:
         """Number of groups."""
-        if self.shards.partitioned:
-            return sum(self.sizes(key).values())
-        return self.shards.only("").keys[key].groups.size
+        return sum(self.sizes(key).values())
 
     @property
     def balanced(self) -> bool:
@@ -148,7 +142,8 @@ class Panel:
         """Attach cluster variables. Also return their keys, with the user's names."""
         own = {name: role for role, name in self.recipe.timeline.names.items()}
         own |= {e.name: e.key for e in self.recipe.effects if e.name in self.source}
-        names, fresh = {}, {}
+        names = {}
+        fresh: dict[str, tuple[str, Any]] = {}
         for name, values in cluster_values(
             self.source, requests, self.recipe.timeline.names
         ):
@@ -180,8 +175,8 @@ class Role(str):
 
 
 def _histogram(counts: Ints) -> dict[int, int]:
-    tally = np.bincount(counts)
-    return {int(size): int(tally[size]) for size in np.flatnonzero(tally) if size}
+    by_size, sizes = renumber(counts[counts > 0], int(counts.max()) + 1)
+    return dict(zip(sizes.tolist(), by_size.counts.tolist(), strict=True))
 
 
 def names_columns(request: Any) -> bool:

@@ -26,7 +26,7 @@ from .keys import check_keys, find_keys
 from .labels import Coded, Key, locate, sort_order
 from .panel import Panel, cluster_key
 from .recipe import Recipe, Timeline
-from .rowwise import require_rowwise
+from .rowwise import has_shift, require_rowwise
 from .sample import Dropped, Sample
 from .scope import Scope
 from .shards import Shards
@@ -285,7 +285,11 @@ def _build(reader: _Reader, whole: Partitions, columns: list[Hashable]) -> Panel
     request = reader.request
     timeline, scattered = _read_keys(reader, whole)
     reader = replace(reader, timeline=timeline)
-    pieces = _select(whole, columns, request.entity if scattered else None)
+    # Counting rows needs an entity's rows together only for lags and singletons.
+    together = not request.singletons or has_shift(
+        codes_of(request.formula), reader.scope
+    )
+    pieces = _select(whole, columns, request.entity if scattered and together else None)
     census = DaskShards[pd.DataFrame](pieces).sum(reader.census)
     dropped, shapes = census.dropped, census.shapes[0] if census.shapes else {}
     dropped.require_rows()

@@ -54,6 +54,13 @@ def require_rowwise(code: str, scope: Scope) -> None:
         )
 
 
+def has_shift(codes: list[str], scope: Scope) -> bool:
+    """Whether any code takes a lag, lead or difference."""
+    trees = [syntax(code) for code in codes if scope.column(code) is None]
+    names = {n.id for tree in trees for n in ast.walk(tree) if isinstance(n, ast.Name)}
+    return any(isinstance(scope.function(name), Shift) for name in names)
+
+
 def _rowwise(node: ast.AST, scope: Scope) -> bool:
     if isinstance(node, ast.Call):
         callee, parts = node.func, [*node.args, *node.keywords]

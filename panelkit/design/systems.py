@@ -59,7 +59,7 @@ class System:
 
     def clusters(self, requests: list[Any]) -> dict[str, Key]:
         """Code cluster variables over the system's rows."""
-        found = {}
+        found: dict[str, Key] = {}
         timeline = self.equations[0].recipe.timeline
         for name, values in cluster_values(self.source, requests, timeline.names):
             keys = [

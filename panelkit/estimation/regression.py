@@ -103,7 +103,7 @@ def layout_of(
     noise = factor.noise(np.append(0, raw_norms))
     fit = least_squares(factor, noise)
     for j in np.flatnonzero(~fit.kept[1:]):
-        null = _null_vector(factor, fit, 1 + j, noise)[1:]
+        null = _null_vector(factor, fit, 1 + int(j), noise)[1:]
         level = null @ centre[:-1]
         if abs(level) > 1e-8 * (np.abs(null) @ raw_norms[:-1]) / factor.norms[0]:
             return Layout(terms, False, null / level, int(j))

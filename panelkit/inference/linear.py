@@ -87,7 +87,7 @@ class _Parser:
         self.at = 0
 
     def rules(self) -> list[tuple[str, Floats]]:
-        found = []
+        found: list[tuple[str, Floats]] = []
         while not found or self._take(r"[,;]"):
             start, sides = self.at, [self._sum()]
             while self._take("==?"):

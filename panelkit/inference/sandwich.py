@@ -171,7 +171,7 @@ def plug_in(scores: Floats, kernel: str) -> float:
 def hac(scores: Floats, weights: Floats, series: Ints | None = None) -> Floats:
     """Weigh the autocovariances of ordered rows, within each run of ``series``."""
     if len(weights) > 64:  # many lags: a fast Toeplitz product for each series
-        cuts = [] if series is None else np.flatnonzero(np.diff(series)) + 1
+        cuts = np.flatnonzero(np.diff([0] if series is None else series)) + 1
         total = np.zeros((scores.shape[1],) * 2)
         for part in np.split(scores, cuts):
             column = np.append(weights, np.zeros(len(part)))[: len(part)]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -35,8 +36,11 @@ class Columns:
 class ModelSpellings:
     """Names from other packages, for single-equation models."""
 
-    _panel: Panel
     _estimated: list[str] | None = None  # set once a fit has left regressors out
+
+    @cached_property
+    def _panel(self) -> Panel:
+        raise NotImplementedError
 
     def fit(self, **options: Any) -> Any:
         """Estimate the model."""

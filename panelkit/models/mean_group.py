@@ -13,11 +13,12 @@ from ..design.panel import Panel
 from ..design.shards import Shards
 from ..errors import PanelError, listing, warn
 from ..estimation.regression import pooled_factor, solve, weigh
+from ..estimation.separate import Separate
 from ..inference import sandwich
 from ..inference.covariance import Covariance
 from ..inference.options import CovarianceSpec
+from ..results.average import AverageResults
 from ..results.fit import Fit, Residuals
-from ..results.groups import AverageResults, Separate
 from .base import Model
 
 _SPREAD = (
@@ -85,7 +86,9 @@ def _identified(separate: Separate) -> tuple[Bools, tuple[str, ...]]:
     used: Bools = np.asarray(identified.all(axis=1))
     weak = listing(
         n
-        for n, ok in zip(separate.layout.names, identified.all(axis=0), strict=True)
+        for n, ok in zip(
+            separate.layout.names, np.ravel(identified.all(axis=0)), strict=True
+        )
         if not ok
     )
     if used.sum() < 2:

@@ -8,7 +8,6 @@ from typing import Any, Self
 import numpy as np
 from scipy import linalg
 
-from ..algebra import Floats
 from ..algebra.factor import Factor
 from ..algebra.groups import squares
 from ..design.formula import parse
@@ -23,7 +22,7 @@ from ..estimation.sur import (
     solve_system,
 )
 from ..results.equation import SystemFit
-from ..results.system import MultivariateResults
+from ..results.multivariate import MultivariateResults
 from .system import (
     SystemModel,
     log_weights,
@@ -36,7 +35,7 @@ from .system import (
 class MultivariateOLS(SystemModel):
     """Several responses on the same regressors. Make one with `from_formula`."""
 
-    _row_root: Floats | None = None
+    _row_root: Any = None  # the Cholesky factor of row_cov
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         raise PanelError(

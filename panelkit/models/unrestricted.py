@@ -6,8 +6,9 @@ from typing import Any
 
 from ..errors import PanelError, flag
 from ..estimation.regression import require_freedom
+from ..estimation.separate import Separate
 from ..inference.options import read_options
-from ..results.groups import Separate, UnrestrictedResults
+from ..results.unrestricted import UnrestrictedResults
 from .between import ByKey
 
 

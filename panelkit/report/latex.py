@@ -16,10 +16,15 @@ from .content import (
     on_the_point,
     one_line,
     overhang,
+    plain,
 )
 
 _PAGE = 44  # rows in one float; a longer table is continued in the next
 _LONG = 48  # characters in a cell before its column wraps
+_LINE = 78  # characters that fit across a page in small type
+_PACKAGES = (
+    r"% Needs \usepackage{booktabs, dcolumn}; graphicx lets a wide table shrink."
+)
 _ESCAPES = {
     **{char: "\\" + char for char in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -59,41 +64,45 @@ def _figure(cell: Number) -> str:
     return cell.brackets[:1] + digits + cell.brackets[1:] + stars
 
 
-def _tabular(grid: Grid) -> list[str]:
-    specs = []
-    for j, align in enumerate(grid.align):
-        left, right = overhang(grid, j)
-        longest = max((len(str(row[j])) for row in grid.rows), default=0)
-        if left:
-            specs.append(f"D{{.}}{{.}}{{{left}.{max(right - 1, 0)}}}")
-        elif align == "l" and longest > _LONG:
-            specs.append(r">{\raggedright\arraybackslash}p{0.45\linewidth}")
-        else:
-            specs.append(align.replace("e", "r"))
+def _column_spec(grid: Grid, j: int) -> str:
+    left, right = overhang(grid, j)
+    cells = [row[j] for row in grid.rows]
+    if left:  # a power of ten is wider than its e-notation, and stars are narrower
+        powers = any(isinstance(cell, Number) and "e" in cell.digits for cell in cells)
+        return f"D{{.}}{{.}}{{{left}.{max(right - 1, 0) + 2 * powers}}}"
+    if grid.align[j] == "l" and any(len(str(cell)) > _LONG for cell in cells):
+        return r">{\raggedright\arraybackslash}p{0.4\linewidth}"
+    return grid.align[j].replace("e", "r")
 
-    def write(j: int, cell: Cell) -> str:
-        if isinstance(cell, Number) and on_the_point(grid, j, cell):
-            return _figure(cell)
-        if isinstance(cell, str):
-            text = escape(cell)
-        elif isinstance(cell, Number):
-            text = f"${_figure(cell)}$"
-        else:
-            text = f"$[{_figure(cell.lower)},\\ {_figure(cell.upper)}]$"
-        return (
-            rf"\multicolumn{{1}}{{c}}{{{text}}}"
-            if text and specs[j][0] == "D"
-            else text
-        )
 
-    lines, rule = [rf"\begin{{tabular}}{{{' '.join(specs)}}}"], r"\toprule"
-    for part in filter(None, (grid.header, *grid.bodies)):
-        lines.append(rule)
-        lines += [
-            " & ".join(write(*each) for each in enumerate(row)) + r" \\" for row in part
-        ]
-        rule = r"\midrule"
-    return [*lines, r"\bottomrule", r"\end{tabular}%"]
+def _cell(grid: Grid, j: int, cell: Cell, spec: str) -> str:
+    if isinstance(cell, Number) and on_the_point(grid, j, cell):
+        return _figure(cell)
+    if isinstance(cell, str):
+        text = escape(cell)
+    elif isinstance(cell, Number):
+        text = f"${_figure(cell)}$"
+    else:
+        text = f"$[{_figure(cell.lower)},\\ {_figure(cell.upper)}]$"
+    return rf"\multicolumn{{1}}{{c}}{{{text}}}" if text and spec[0] == "D" else text
+
+
+def _tabular(grid: Grid, stacked: bool) -> list[str]:
+    """Write a boxed grid. Those stacked in one table get one width, if they fit it."""
+    specs = [_column_spec(grid, j) for j in range(len(grid.align))]
+    columns = zip(*grid.header, *grid.rows, strict=True)
+    needed = sum(max(len(plain(str(cell))) + 1 for cell in each) for each in columns)
+    kind, opening = "tabular", ""
+    if stacked and needed <= _LINE:
+        kind, opening = "tabular*", r"@{\extracolsep{\fill}} "
+    size = r"{\linewidth}" if opening else ""
+    lines = [r"\sbox0{%", rf"\begin{{{kind}}}{size}{{{opening}{' '.join(specs)}}}"]
+    for number, part in enumerate(filter(None, (grid.header, *grid.bodies))):
+        lines.append(r"\midrule" if number else r"\toprule")
+        for row in part:
+            cells = (_cell(grid, j, cell, specs[j]) for j, cell in enumerate(row))
+            lines.append(" & ".join(cells) + r" \\")
+    return [*lines, r"\bottomrule", rf"\end{{{kind}}}%", "}" + _FIT]
 
 
 def _pages(grids: tuple[Grid, ...]) -> list[list[Grid]]:
@@ -123,34 +132,24 @@ def render(content: Content) -> str:
         raise PanelError(
             f"The label {content.label!r} has characters that LaTeX forbids."
         )
-    lines = [
-        r"% Needs \usepackage{booktabs, dcolumn}; graphicx lets a wide table shrink."
-    ]
-    pages = _pages(content.grids)
+    lines, pages = [_PACKAGES], _pages(content.grids)
+    stacked = len(content.grids) > 1
     for number, page in enumerate(pages):
         lines += [r"\begin{table}[htbp]", r"\centering"]
         if number:
             lines.append(r"(continued)\par\smallskip")
         elif content.title or content.label:
-            lines.append(rf"\caption{{{escape(content.title)}}}")
-            lines += [rf"\label{{{content.label}}}"] * bool(content.label) + [
-                r"\smallskip"
-            ]
+            label = rf"\label{{{content.label}}}" if content.label else ""
+            lines.append(rf"\caption{{{escape(content.title)}}}{label}\smallskip")
+        if stacked:
+            lines.append(r"\small\setlength{\tabcolsep}{3pt}")
         for grid in page:
-            lines += [escape(grid.title) + r"\par\smallskip"] * bool(grid.title)
-            lines += [
-                r"\sbox0{%",
-                *_tabular(grid),
-                "}" + _FIT,
-                r"\usebox0\par\smallskip",
-            ]
-        if content.notes and number == len(pages) - 1:
-            room = r"\wd0" if len(content.grids) == 1 else r"0.9\linewidth"
-            notes = "\n\n".join(map(escape, content.notes))
-            lines += [
-                rf"\begin{{minipage}}{{{room}}}\footnotesize",
-                notes,
-                r"\end{minipage}",
-            ]
+            if grid.title:
+                lines.append(escape(grid.title) + r"\par\smallskip")
+            lines += [*_tabular(grid, stacked), r"\usebox0\par\smallskip"]
+        if content.notes and page is pages[-1]:
+            room = r"\linewidth" if stacked else r"\wd0"
+            lines.append(rf"\begin{{minipage}}{{{room}}}\footnotesize")
+            lines += ["\n\n".join(map(escape, content.notes)), r"\end{minipage}"]
         lines.append(r"\end{table}")
     return "\n".join(lines) + "\n"

@@ -57,6 +57,7 @@ def _grid(grid: Grid) -> list[str]:
         for j, cell in enumerate(cells):
             style = f"text-align:{_SIDES[grid.align[j]]};padding:.15em .6em;border:0"
             style += "" if isinstance(cell, str) else ";white-space:nowrap"
+            style += ";padding-left:2em" if j and grid.align[j] == "l" else ""
             style += f";border-top:{rule}" if rule else ""
             parts.append(
                 f'<{tag} style="{style}">{_cell(grid, j, cell, sides[j])}</{tag}>'

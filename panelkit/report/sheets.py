@@ -91,7 +91,8 @@ def write_excel(content: Content, path: Path) -> None:
             cell.value = plain(value)
             cell.data_type, cell.quotePrefix = "s", _inert(value) != plain(value)
         side = {"l": "left", "c": "center"}.get(align, "right")
-        cell.alignment, cell.font = styles.Alignment(side), styles.Font(bold=bold)
+        cell.alignment = styles.Alignment(side)
+        cell.font = styles.Font("Calibri", 11, bold)
         return cell
 
     for number, grid in enumerate(content.grids):
@@ -115,7 +116,9 @@ def write_excel(content: Content, path: Path) -> None:
         sheet.merge_cells(
             start_row=line, end_row=line, start_column=1, end_column=columns
         )
-        sheet.row_dimensions[line].height = 15 * (1 + len(note) // int(sum(rooms)))
+        sheet.row_dimensions[line].height = 15 * (
+            1 + len(note) // int(1.1 * sum(rooms))
+        )
         line += 1
     for j, room in enumerate(rooms):
         sheet.column_dimensions[openpyxl.utils.get_column_letter(j + 1)].width = room

@@ -103,8 +103,8 @@ def _lines(
         for depth in range(max(map(len, cells.values()))):
             line = ""
             for j, parts in cells.items():
-                part = parts[depth] if depth < len(parts) else ""
-                line += " " * gaps.get(j, 0) + _pad(part, rooms[j], grid.align[j])
+                piece = parts[depth] if depth < len(parts) else ""
+                line += " " * gaps.get(j, 0) + _pad(piece, rooms[j], grid.align[j])
             lines.append(line.rstrip())
     return lines
 

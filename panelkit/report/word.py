@@ -83,6 +83,8 @@ def _add_grid(docx: Any, document: Any, grid: Grid) -> None:
         stop = rooms[j] / 2 - 5.4 + (left - right) * _POINTS / 4
         for row, target in zip(rows, column.cells, strict=True):
             target.width = column.width
+            if j and grid.align[j] == "l":
+                target.paragraphs[0].paragraph_format.left_indent = docx.shared.Pt(12)
             pointed = on_the_point(grid, j, row[j])
             align = "c" if left else grid.align[j]
             _fill(docx, target.paragraphs[0], row[j], align, stop if pointed else None)

@@ -197,7 +197,7 @@ class EquationResults(SystemCommon):
 
     def _times(self, x: Floats) -> Floats:
         first = len(self._coef) - x.shape[1]
-        return x @ self._coef[first:] + self._coef[:first].sum()
+        return x @ self._coef[first:] + float(self._coef[:first].sum())
 
     def _labelled(self, values: Floats, name: str) -> pd.Series:
         return pd.Series(np.array(values), self._fit.system.index.copy(), name=name)

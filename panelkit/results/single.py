@@ -182,8 +182,8 @@ class PanelResults(PanelSpellings, Estimates):
     @property
     def f_statistic_robust(self) -> HypothesisTest:
         """Wald test that all slopes are zero, with the fit's covariance."""
-        rules = slope_rules(self._fit.layout)[:, self._fit.shown]
-        rules = zeros(rules[rules.any(axis=1)])
+        matrix = slope_rules(self._fit.layout)[:, self._fit.shown]
+        rules = zeros(matrix[matrix.any(axis=1)])
         name, covariance = "Wald test of the slopes", self._covariance
         return wald(rules, self._coef, covariance, name, ALL_ZERO, covariance.df)
 

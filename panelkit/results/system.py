@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import linalg
 
 from ..algebra import Floats
 from ..algebra.systems import SingularError, inverse_root
@@ -16,7 +15,6 @@ from ..design.labels import locate
 from ..design.source import Source
 from ..errors import PanelError, flag, listing, unknown, warn
 from ..inference.hypothesis import HypothesisTest, statistic_cells
-from ..inference.multivariate import multivariate_tests
 from ..inference.poolability import Poolability
 from ..report.content import R2, Cell, Content, Grid, count, facts, figure, fixed
 from .equation import EquationResults, SystemCommon, SystemFit
@@ -237,7 +235,7 @@ class SystemResults(SystemCommon):
         system = self._fit.system
         rows = system.equations[0].sample.rows
         if padded and rows is not None:
-            every = (
+            every: pd.Index = (
                 system.source.index
                 if system.entities is None
                 else system.equations[0].recipe.timeline.periods
@@ -356,52 +354,3 @@ class _ByLabel(dict[str, EquationResults]):
         if label not in self:
             raise AttributeError(label)
         return self[label]
-
-
-class MultivariateResults(SystemResults):
-    """Results of `MultivariateOLS`."""
-
-    @property
-    def coefficients(self) -> pd.DataFrame:
-        """The coefficients, term by response."""
-        return pd.DataFrame(
-            {label: each.params for label, each in self.equations.items()}
-        )
-
-    def mv_test(self, terms: str | list[str]) -> pd.DataFrame:
-        """Test that some terms have no effect on any response.
-
-        Parameters
-        ----------
-        terms : str or list of str
-            Coefficients' names, or whole terms such as ``"C(region)"``.
-
-        Returns
-        -------
-        DataFrame
-            Rows ``wilks``, ``pillai``, ``hotelling`` and ``roy``; columns ``value``,
-            ``stat``, ``df``, ``df_denom`` and ``pval``. Roy's p-value is a lower bound.
-        """
-        fit, coefficients = self._fit, self.coefficients
-        if fit.covariance.name != "unadjusted":
-            raise PanelError(
-                "mv_test() assumes classical errors. Use wald_test() with this "
-                "covariance."
-            )
-        names, recipe = list(coefficients.index), fit.system.equations[0].recipe
-        owners = ["Intercept"] * recipe.formula.intercept + list(recipe.coder.terms)
-        wanted = [terms] if isinstance(terms, str) else list(terms)
-        for term in set(wanted) - {*names, *owners} if wanted else [""]:
-            raise unknown("term", term, dict.fromkeys([*owners, *names]))
-        rows = [
-            j for j in range(len(names)) if names[j] in wanted or owners[j] in wanted
-        ]
-        solution = fit.solution
-        r = np.linalg.qr(solution.stages[0].solution.root[rows].T, mode="r")
-        effects = linalg.solve_triangular(
-            r, coefficients.to_numpy()[rows] / solution.scale, trans="T"
-        )
-        whitened = effects @ inverse_root(solution.resids.T @ solution.resids)
-        return multivariate_tests(
-            linalg.svdvals(whitened) ** 2, len(solution.scale), len(rows), self.df_resid
-        )

@@ -1,8 +1,7 @@
-"""Results of separate regressions by group, and of their averages."""
+"""Results of a separate regression for each group."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,14 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ..algebra import Floats
-from ..algebra.batched import GroupFits, regress_groups
 from ..design.labels import locate
-from ..design.panel import Panel
 from ..design.source import Source
 from ..errors import counted, flag, listing, warn
-from ..estimation.regression import Layout, panel_layout
+from ..estimation.separate import Separate
 from ..estimation.split import split
-from ..inference.hypothesis import HypothesisTest, critical, two_sided
+from ..inference.hypothesis import critical, two_sided
 from ..inference.poolability import Poolability, assess
 from ..report.content import (
     R2,
@@ -31,59 +28,10 @@ from ..report.content import (
     marked,
 )
 from . import goodness
-from .dependence import CD_NAME, CD_NULL
 from .estimates import Frozen, size_of, t_ratios
 from .outline import panel_facts
-from .single import PanelResults
 
 _LISTED_GROUPS, _LISTED_TERMS = 20, 6  # beyond these a summary gives quantiles only
-
-
-@dataclass(frozen=True, eq=False)
-class Separate:
-    """A regression for each group of a panel."""
-
-    panel: Panel
-    by: str
-    layout: Layout
-    fits: GroupFits
-    solution: Floats  # on [1 | X], a row a group
-
-    @classmethod
-    def of(cls, panel: Panel, by: str) -> Separate:
-        """Fit them all."""
-        sample, layout = panel.shards.only(""), panel_layout(panel)
-        block, names = sample.block, layout.reported
-        if layout.loadings is not None:  # the constant takes that regressor's place
-            block = block.copy(order="F")
-            block[:, layout.redundant] = 0
-            names[:, 1 + layout.redundant] = 0
-        groups = sample.keys[by].groups
-        return cls(
-            panel,
-            by,
-            layout,
-            *regress_groups(block, groups, sample.weights, names, layout.has_constant),
-        )
-
-    @property
-    def labels(self) -> pd.Index:
-        """Of the groups."""
-        return self.panel.shards.only("").keys[self.by].labels
-
-    @property
-    def freedom(self) -> Any:
-        """Each group's residual degrees of freedom."""
-        return self.panel.shards.only("").keys[self.by].groups.counts - self.fits.rank
-
-    @property
-    def coef(self) -> Floats:
-        """NaN where a group cannot identify a coefficient."""
-        return np.where(self.fits.identified, self.fits.coef, np.nan)
-
-    def frame(self, values: Floats) -> pd.DataFrame:
-        """Label a group-by-term table."""
-        return pd.DataFrame(np.array(values), self.labels.copy(), self.layout.names)
 
 
 class UnrestrictedResults(Frozen):
@@ -333,54 +281,3 @@ def _each_group(params: pd.DataFrame, errors: pd.DataFrame, group: str) -> Grid:
     return Grid(
         ((group, *params.columns),), (tuple(rows),), "l" + "r" * params.shape[1]
     )
-
-
-class AverageResults(PanelResults):
-    """Results of `MeanGroup` and `FamaMacBeth`."""
-
-    _separate: Separate
-
-    @property
-    def all_params(self) -> pd.DataFrame:
-        """Each group's coefficients; NaN for a group that was left out."""
-        fits = self._separate.fits
-        return self._separate.frame(
-            np.where(fits.identified.all(axis=1)[:, None], fits.coef, np.nan)
-        )
-
-    def _average_rsquared(self, adjusted: bool) -> float:
-        separate = self._separate
-        fits, freedom = separate.fits, separate.freedom
-        used = fits.identified.all(axis=1) & (fits.total_ss > 0) & (freedom >= adjusted)
-        unexplained = fits.resid_ss[used] / fits.total_ss[used]
-        if adjusted:
-            unexplained *= (freedom + fits.rank - separate.layout.has_constant)[
-                used
-            ] / freedom[used]
-        return float(1 - unexplained.mean()) if used.any() else np.nan
-
-    @property
-    def avg_rsquared(self) -> float:
-        """The mean of the groups' R-squared."""
-        return self._average_rsquared(False)
-
-    @property
-    def avg_adj_rsquared(self) -> float:
-        """The mean of their adjusted R-squared."""
-        return self._average_rsquared(True)
-
-    @property
-    def pesaran_cd(self) -> HypothesisTest:
-        """Not available: the groups' own regressions have other residuals."""
-        return HypothesisTest(
-            CD_NAME, CD_NULL, reason="each group has its own regression"
-        )
-
-    @property
-    def f_statistic_robust(self) -> HypothesisTest:
-        """Hotelling's test that all the mean slopes are zero."""
-        test = super().f_statistic_robust
-        if test.df is None or test.df_denom is None:
-            return test
-        freedom = test.df_denom + 1 - test.df
-        return replace(test, stat=test.stat * freedom / test.df_denom, df_denom=freedom)
