@@ -29,6 +29,7 @@ from .specification import (
     wooldridge_serial,
 )
 
+_FEW_ENTITIES = 50  # the manual's simulation shows why
 _NO_TIME = "no time effects, given entity effects"
 
 
@@ -128,9 +129,12 @@ def diagnose(
     with warnings.catch_warnings():  # auxiliary fits drop what they cannot identify
         warnings.simplefilter("ignore", PanelWarning)
         findings = _findings(panel)
-    return Diagnosis(
-        findings, f"Specification tests: {formula}", panel.dropped.notes, alpha
-    )
+    notes = panel.dropped.notes
+    if (entities := panel.levels("entity")) < _FEW_ENTITIES:
+        notes += (
+            f"With only {entities} entities, the Hausman test rejects too often.",
+        )
+    return Diagnosis(findings, f"Specification tests: {formula}", notes, alpha)
 
 
 def _attempt(null: str, run: Callable[[], HypothesisTest]) -> HypothesisTest:

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from .design.formula import parse
 from .errors import PanelError, unknown
 from .inference.options import OPTIONS
-from .models.base import Model
+from .models.base import SAMPLE, Model
 from .models.between import BetweenOLS
 from .models.first_difference import FirstDifferenceOLS
 from .models.mean_group import FamaMacBeth, MeanGroup
@@ -19,7 +19,6 @@ from .models.mundlak import Mundlak
 from .models.pooled import PooledOLS
 from .models.random import RandomEffects
 from .models.sur import SUR
-from .models.system import SystemModel
 from .models.unrestricted import UnrestrictedOLS
 from .models.within import PanelOLS
 
@@ -64,6 +63,7 @@ _MODELS = {
     "first_difference": _Entry(FirstDifferenceOLS),
     "mundlak": _Entry(Mundlak),
 }
+_BUILT_IN = {entry.model for entry in _MODELS.values()}
 
 
 def available_models() -> list[str]:
@@ -129,24 +129,20 @@ def _divide(
     model: Any, options: dict[str, Any]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """Share options between ``from_formula`` and ``fit``."""
-    (making, open_making), (fitting, open_fitting) = map(
-        _accepts, (model.from_formula, model.fit)
-    )
-    if issubclass(model, Model | SystemModel):
-        making |= set(model._options()) if issubclass(model, Model) else set()
-        fitting |= set(OPTIONS)
-        open_fitting = (
-            not model.fit.__module__.startswith(f"{__package__}.") and open_fitting
-        )
+    making, open_making = _accepts(model.from_formula)
+    fitting, open_fitting = _accepts(model.fit)
+    if issubclass(model, Model):
+        making |= set(model._options())
     elif open_making:
-        making |= {"entity", "time", "weights", "time_step"} - fitting
+        making |= set(SAMPLE) - fitting
+    if model in _BUILT_IN:  # they know their options, and explain misplaced effects
+        making |= {name for name in options if name.endswith("effects")} - {*OPTIONS}
+        fitting, open_making, open_fitting = fitting | {*OPTIONS}, False, False
     first, second = {}, {}
     for name, value in options.items():
         if name not in making and (name in fitting or open_fitting):
             second[name] = value
-        elif name in making or (
-            open_making and (name.endswith("effects") or not fitting >= set(OPTIONS))
-        ):
+        elif name in making or open_making:
             first[name] = value
         else:
             raise unknown("option", name, sorted(making | fitting))
