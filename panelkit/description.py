@@ -21,6 +21,7 @@ from .design.source import Source
 from .errors import PanelError, counted, listing
 from .report.content import Cell, Content, Grid, count, facts, figure, fixed
 from .report.table import Table
+from .results.outline import size_range
 
 _COLUMNS = {
     "count": "Rows",
@@ -173,7 +174,7 @@ def _content(
         (f"Entities ({names['entity']})", count(shape["entities"])),
     ]
     right: list[tuple[str, Cell]] = [
-        ("Rows per entity", f"{shape['min_rows']:,} to {shape['max_rows']:,}"),
+        ("Rows per entity", size_range(shape["min_rows"], shape["max_rows"])),
         ("Mean rows per entity", fixed(shape["mean_rows"], 1)),
     ]
     if "time" in names:

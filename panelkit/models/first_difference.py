@@ -38,4 +38,4 @@ class FirstDifferenceOLS(Model):
         fit = self._pooled(
             differenced(panel), spec, clusters, "First-difference OLS", flat
         )
-        return PanelResults(self._as_fitted(fit), fit)
+        return PanelResults(self._as_fitted(fit), fit, treatment="Differenced")

@@ -112,7 +112,7 @@ def _spread(estimates: Floats, spec: CovarianceSpec, group: str) -> Covariance:
     """The covariance of the mean of the groups' estimates."""
     size, deviations = len(estimates), estimates - estimates.mean(axis=0)
     q, r = np.linalg.qr(deviations)
-    meat, name, detail = q.T @ q, f"spread of {group} estimates", ""
+    meat, name, detail = q.T @ q, "dispersion", f" of the {group} estimates"
     if spec.kind == "kernel":
         lags = (
             sandwich.plug_in(deviations, spec.kernel)

@@ -127,7 +127,9 @@ class PanelOLS(Model):
         )
         by = "time" if "time" in keys and "entity" not in keys else "entity"
         fit = replace(fit, effects=keys, by=by, notes=fit.notes + _notes(absorption))
-        return FixedEffectsResults(self._as_fitted(fit), fit, absorption=absorption)
+        return FixedEffectsResults(
+            self._as_fitted(fit), fit, absorption=absorption, treatment="Fixed"
+        )
 
     def _second_stage(
         self, key: str, intercepts: pd.Series, formula: str, covariance: dict[str, Any]

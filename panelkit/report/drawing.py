@@ -11,6 +11,7 @@ from ..errors import optional
 
 _LABELLED = 40  # groups that can each have a tick label
 _PIXELS = 300  # rows and columns in a picture of coverage
+_ABOVE = {"frameon": False, "loc": "lower center", "bbox_to_anchor": (0.5, 1)}
 _MARKERS = "osD^vP<X>"
 
 
@@ -45,15 +46,11 @@ def intervals(tables: dict[str, pd.DataFrame], label: str, ax: Any) -> Any:
     ax.set_yticks(places[::every], [_literal(term) for term in terms[::every]])
     ax.set(ylim=(len(terms) - 0.5, -0.5), xlabel=label)
     if len(tables) > 1:
-        names, columns = [_literal(name) for name in tables], min(len(tables), 4)
-        ax.legend(
-            handles,
-            names,
-            frameon=False,
-            ncols=columns,
-            loc="lower center",
-            bbox_to_anchor=(0.5, 1),
-        )
+        # Labels are set afterwards, since one that starts with _ would be skipped.
+        blank, columns = [" "] * len(tables), min(len(tables), 4)
+        legend = ax.legend(handles, blank, ncols=columns, **_ABOVE)
+        for text, name in zip(legend.get_texts(), tables, strict=True):
+            text.set_text(_literal(name))
     return ax
 
 
@@ -102,7 +99,7 @@ def ranked(
             linestyle="--",
             label=f"Common slope, {reference:.3g}",
         )
-        ax.legend(frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
+        ax.legend(ncols=2, **_ABOVE)
     ax.set(
         xlabel=_literal(label), ylabel=_literal(group if few else f"{group}, by rank")
     )

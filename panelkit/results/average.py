@@ -17,6 +17,7 @@ class AverageResults(PanelResults):
     """Results of `MeanGroup` and `FamaMacBeth`."""
 
     _separate: Separate
+    _treatment = "Separate fits"
 
     @property
     def all_params(self) -> pd.DataFrame:

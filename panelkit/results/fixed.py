@@ -213,10 +213,6 @@ class FixedEffectsResults(EffectsResults):
             test.name, test.null, pooled.resid_ss, self.resid_ss, df, self.df_resid
         )
 
-    @property
-    def _effect_kinds(self) -> dict[str, str]:
-        return {effect.name: "Fixed" for effect in self._fit.panel.recipe.effects}
-
     # linearmodels' names.
 
     @property

@@ -6,6 +6,11 @@ from ..design.panel import Panel
 from ..report.content import Cell, count
 
 
+def size_range(low: int, high: int) -> str:
+    """Write the smallest and largest group sizes."""
+    return f"{low:,} to {high:,}" if low < high else f"{low:,}"
+
+
 def panel_facts(panel: Panel, nobs: int) -> list[tuple[str, Cell]]:
     """Name the response, and give the panel's shape."""
     facts: list[tuple[str, Cell]] = [
@@ -23,7 +28,6 @@ def panel_facts(panel: Panel, nobs: int) -> list[tuple[str, Cell]]:
                     count(panel.levels(key)),
                 )
             )
-    low, high = min(panel.sizes("entity")), max(panel.sizes("entity"))
-    shape = f"{low:,} to {high:,}" if low < high else f"{low:,}"
+    shape = size_range(min(panel.sizes("entity")), max(panel.sizes("entity")))
     facts.append(("Rows per entity", shape + " (balanced)" * panel.balanced))
     return facts + [("Weights", "analytic")] * panel.weighted

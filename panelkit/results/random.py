@@ -49,6 +49,7 @@ class RandomEffectsResults(EffectsResults):
     """Results of `RandomEffects` and `Mundlak`."""
 
     _errors: ErrorStructure
+    _treatment = "Random"
 
     @property
     def variance_components(self) -> pd.Series:
@@ -149,10 +150,6 @@ class RandomEffectsResults(EffectsResults):
         return self.df_model + len(self._errors.components) * (
             self._errors.method == "ml"
         )
-
-    @property
-    def _effect_kinds(self) -> dict[str, str]:
-        return {self._fit.panel.key_name(key): "Random" for key in self._fit.effects}
 
     def _extra_grids(self) -> list[Grid]:
         panel, shares, rows = self._fit.panel, self.variance_shares, []

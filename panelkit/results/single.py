@@ -37,6 +37,7 @@ class PanelResults(PanelSpellings, Estimates):
 
     _fit: Fit
     _model: Any
+    _treatment = ""  # of the effects, in a word for a comparison's cell
 
     def __init__(self, model: Any, fit: Fit, **more: Any) -> None:
         self._set(_model=model, _fit=fit, _names=fit.names, _coef=fit.coef[fit.shown])
@@ -333,8 +334,10 @@ class PanelResults(PanelSpellings, Estimates):
 
     @property
     def _effect_kinds(self) -> dict[str, str]:
-        """Whether each set of effects is "Fixed" or "Random", by its name."""
-        return {}
+        """How the model treats each set of effects, by its name."""
+        fit = self._fit
+        keys = fit.effects or [fit.by] * bool(self._treatment)
+        return {fit.panel.key_name(key): self._treatment for key in keys}
 
     def _extra_grids(self) -> list[Grid]:
         return []
