@@ -120,10 +120,10 @@ def describe(
             )
         else:
             skipped.append(name)
-    notes += [f"Not numeric: {listing(skipped, 12)}."] * bool(skipped)
-    notes += ["Missing and infinite values are not counted."] * any(
-        s[0] < len(rows) for s in spreads.values()
-    )
+    if skipped:
+        notes.append(f"Not numeric: {listing(skipped, 12)}.")
+    if any(counted_rows < len(rows) for counted_rows, *_ in spreads.values()):
+        notes.append("Missing and infinite values are not counted.")
     variables = pd.DataFrame(list(spreads.values()), list(spreads), list(_COLUMNS))
     return Description(shape, variables, timeline.names, notes)
 
@@ -188,8 +188,7 @@ def _content(
         (str(name), count(int(n)), *(figure(v, 2) for v in rest))
         for name, n, *rest in variables.itertuples()
     )
-    grids = [
-        facts(left, right),
-        *[Grid((("", *_COLUMNS.values()),), (rows,), "l" + "r" * 7)] * bool(rows),
-    ]
+    grids = [facts(left, right)]
+    if rows:
+        grids.append(Grid((("", *_COLUMNS.values()),), (rows,), "l" + "r" * 7))
     return Content("Panel description", tuple(grids), tuple(notes))

@@ -19,7 +19,7 @@ from .estimation.within import fit_within
 from .report import drawing
 from .results.fixed import FixedEffectsResults
 from .results.random import RandomEffectsResults
-from .results.selection import columns_of, terms_of
+from .results.selection import columns_of, renaming, terms_of
 from .results.single import PanelResults
 from .results.unrestricted import UnrestrictedResults
 
@@ -52,14 +52,13 @@ def coefficients(
     -------
     matplotlib Axes
     """
-    columns, names = columns_of(results), dict(rename or {})
+    columns = columns_of(results)
+    names = renaming(rename, terms_of(columns.values()))
     terms = terms_of(columns.values(), keep, drop)
     if keep is None and terms[1:]:
         terms = [term for term in terms if term != "Intercept"]
     if not terms:
         raise PanelError("There are no coefficients to plot.")
-    for name in names.keys() - set(every := terms_of(columns.values())):
-        raise unknown("name in rename=:", name, every)
     tables = {
         label: fit.tidy(alpha).reindex(terms).rename(names)
         for label, fit in columns.items()

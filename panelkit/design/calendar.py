@@ -105,8 +105,9 @@ class Calendar:
         if self.unit == "count" and times.dtype.kind in "iu":
             return np.asarray(times, dtype=np.intp)
         origin = self.known.min() if self.unit == "fraction" else 0
-        exact = (times.to_numpy(dtype=float) - origin) / self.width
-        off = np.abs(exact - np.round(exact)) > 0.02
+        with np.errstate(all="ignore"):
+            exact = (times.to_numpy(dtype=float) - origin) / self.width
+            off = ~((np.abs(exact - np.round(exact)) <= 0.02) & (np.abs(exact) < 2**53))
         if off.any():
             raise PanelError(
                 f"The time label {show(times[off][0])} is not a whole number of steps "

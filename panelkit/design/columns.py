@@ -38,7 +38,8 @@ def plain(column: pd.Series) -> pd.Series:
         return column
     missing = column.isna().to_numpy()
     if kind == "b":
-        return column.astype("boolean" if missing.any() else bool)
+        flags = pd.Series(column.to_numpy(dtype=object, na_value=False).astype(bool))
+        return flags.astype("boolean").mask(missing) if missing.any() else flags
     if (
         kind != "f"
         and not missing.any()

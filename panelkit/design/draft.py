@@ -214,5 +214,9 @@ def normalised(weights: Floats | None, rows: Ints | None) -> Floats | None:
         return None
     kept = weights if rows is None else weights[rows]
     kept = kept / kept.max()
+    if kept.min() < 1 / _LARGEST:
+        raise PanelError(
+            "The weights differ too much in size. Set the tiny ones to zero."
+        )
     scaled: Floats = kept / kept.mean()
     return scaled

@@ -18,13 +18,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..algebra import Bools, Ints
+from ..algebra import Bools, Floats, Ints
 from ..errors import PanelError, nearest, unknown
 from .columns import floats, plain, refuse_numeric_text
 from .formula import KEYWORDS, display
 from .scope import Scope
 from .source import Source, by_position
-from .transforms import Labelled, Learnt, Shift, stateful
+from .transforms import Labelled, Learnt, Shift, stateful, transformed
 
 Causes = dict[str, Bools]
 
@@ -148,6 +148,19 @@ class Evaluator:
         if not isinstance(data, np.ndarray) or data.dtype.kind not in "fiub":
             raise PanelError(f"{text!r} has several columns, which must be numeric.")
         return np.asarray(data, dtype=float)
+
+    def numeric_columns(
+        self, arguments: dict[Any, Any], text: str
+    ) -> dict[Any, Floats]:
+        """Pick out the arguments that have a value for each row."""
+        columns = {}
+        for at, given in arguments.items():
+            if getattr(given, "shape", ())[:1] == (len(self.source),):
+                data = self.by_row(given, text)
+                columns[at] = (
+                    data if data.ndim == 2 else floats(data, text, "The argument of")
+                )
+        return columns
 
 
 def absent(data: Any) -> Bools:
@@ -275,79 +288,48 @@ class _Binder(ast.NodeTransformer):
 
     def _shift(self, node: ast.Call, shift: Shift) -> ast.AST:
         evaluator, text = self.evaluator, display(ast.unparse(node))
-        rows = len(evaluator.source)
-        given = dict(zip("xk", node.args, strict=False))
-        given |= {str(keyword.arg): keyword.value for keyword in node.keywords}
-        count = len(node.args) + len(node.keywords)
-        if not {"x"} <= given.keys() <= {"x", "k"} or len(given) < count:
-            raise PanelError(f"{text} takes a variable and, optionally, k periods.")
-        everywhere = np.ones(rows, dtype=bool)
-        k = evaluator.value(given["k"], everywhere).data if "k" in given else 1
+        variable, periods = _shift_arguments(node, text)
+        everywhere = np.ones(len(evaluator.source), dtype=bool)
+        k = evaluator.value(periods, everywhere).data
         if not isinstance(k, int | float | np.number) or not float(k).is_integer():
             raise PanelError(f"In {text}, k must be a whole number of periods.")
-        inner = evaluator.value(given["x"], everywhere, self.integers)
+        inner = evaluator.value(variable, everywhere, self.integers)
         box = inner.data if isinstance(inner.data, Labelled) else None
         data = evaluator.by_row(box.data if box else inner.data, text)
-        unknown_here = union(inner.causes, rows) | absent(data)
+        if shift.subtracts and (box or data.dtype.kind not in "fib"):
+            raise PanelError(f"{text} needs numbers, not labels or text.")
         other = evaluator.neighbours(int(k) * shift.direction)
-        missing = (other < 0) | unknown_here[other]
-        moved = (
-            data[other]
-            if isinstance(data, np.ndarray)
-            else by_position(data.take(other))
-        )
-        if shift.subtracts:
-            if box or data.dtype.kind not in "fib":
-                raise PanelError(f"{text} needs numbers, not labels or text.")
-            moved = data.astype(float) - moved.astype(float)
-            missing = missing | unknown_here
-        if isinstance(moved, np.ndarray):
-            moved[missing] = np.nan
-        elif self.tolerant or moved.dtype.kind == "f":
+        unknown_here = union(inner.causes, len(other)) | absent(data)
+        moved, missing = shift.apply(data, other, unknown_here)
+        if self.tolerant and isinstance(moved, pd.Series):
             moved = plain(moved.mask(missing))
-        return self._bind_rows(
-            replace(box, data=moved) if box else moved, text, missing
-        )
+        moved = replace(box, data=moved) if box else moved
+        return self._bind_rows(moved, text, missing)
 
     def _transform(self, node: ast.Call, kind: Any) -> ast.AST:
         evaluator, text = self.evaluator, display(ast.unparse(node))
-        rows = len(evaluator.source)
-        parts = [*node.args, *(keyword.value for keyword in node.keywords)]
-        values = [evaluator.value(part, self.keep) for part in parts]
-        causes = {k: mask for value in values for k, mask in value.causes.items()}
-        data = [value.data for value in values]
-        by_row = [
-            j for j, each in enumerate(data)
-            if isinstance(each, pd.Series) or getattr(each, "shape", ())[:1] == (rows,)
-        ]  # fmt: skip
-        for j in by_row:
-            each = evaluator.by_row(data[j], text)
-            data[j] = each if each.ndim == 2 else floats(each, text, "The argument of")
-            causes[text] = causes.get(text, False) | absent(data[j]) & ~union(
-                causes, rows
-            )
-        self.causes |= {cause: mask for cause, mask in causes.items() if mask.any()}
+        parts = dict(enumerate(node.args)) | {k.arg: k.value for k in node.keywords}
+        values = {at: evaluator.value(part, self.keep) for at, part in parts.items()}
+        causes = {k: rows for v in values.values() for k, rows in v.causes.items()}
+        arguments = {at: value.data for at, value in values.items()}
+        columns = evaluator.numeric_columns(arguments, text)
+        explained = union(causes, len(evaluator.source))
+        missing = explained | np.any([absent(c) for c in columns.values()], axis=0)
+        self.causes |= causes
+        if (missing & ~explained).any():
+            self.causes[text] = missing & ~explained
         if self.keep is None:
             return self._bind(PENDING)
-        use = self.keep & ~union(causes, rows)
-        if not use.any():
-            return self._bind(np.full(rows, np.nan))
-        for j in by_row:
-            data[j] = data[j][use]
-            if np.isinf(data[j]).any():
-                raise PanelError(f"The argument of {text} has infinite values.")
-        args = data[: len(node.args)]
-        kwargs = {
-            str(k.arg): v for k, v in zip(node.keywords, data[len(args) :], strict=True)
-        }
-        if text not in evaluator.memory:
-            transform = kind()
-            transform.memorize_chunk(*args, **kwargs)
-            transform.memorize_finish()
-            evaluator.memory[text] = Learnt(vars(transform))
-        part = np.asarray(
-            evaluator.memory[text].restore(kind).transform(*args, **kwargs)
+        use = self.keep & ~missing
+        return self._bind(
+            transformed(kind, arguments, columns, use, evaluator.memory, text)
         )
-        whole = np.full((rows, *part.shape[1:]), np.nan)
-        whole[use] = part
-        return self._bind(whole)
+
+
+def _shift_arguments(node: ast.Call, text: str) -> tuple[ast.expr, ast.expr]:
+    given = dict(zip("xk", node.args, strict=False))
+    given |= {str(keyword.arg): keyword.value for keyword in node.keywords}
+    count = len(node.args) + len(node.keywords)
+    if not {"x"} <= given.keys() <= {"x", "k"} or len(given) < count:
+        raise PanelError(f"{text} takes a variable and, optionally, k periods.")
+    return given["x"], given.get("k", ast.Constant(1))

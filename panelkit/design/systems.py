@@ -220,34 +220,32 @@ def build_by_entity(request: Request, data: Any) -> System:
     dropped, rows = draft.dropped, draft.rows
     dropped.require_rows()
     coder = make_coder(formula, draft.shapes(formula), dropped.used)
-    grouped = {role: coded.key(rows) for role, coded in keys.items()}
-    entity, time = grouped["entity"], grouped["time"]
+    entity, time = keys["entity"].key(rows), keys["time"].key(rows)
     _check_size(len(entity.labels), len(entity.labels) * (len(coder.names) + 1))
-    labels = [str(label) for label in entity.labels]
-    if len(set(labels)) < len(labels):
-        raise PanelError(
-            f"Different entities share a spelling, among {listing(labels)}."
-        )
     warn_of_lookalikes(entity.name, entity.labels)
-    whole = Sample(draft.block(coder, formula.responses), None, {}, source.index, rows)
-    order = in_time_order(time.labels)
-    grid = np.empty((len(labels), len(order)), dtype=np.intp)
-    grid[entity.groups.codes, time.groups.codes] = np.arange(len(whole))
-    periods = {
-        "time": Key(
-            time.name, Groups(np.arange(len(order)), len(order)), time.labels[order]
-        )
-    }
     recipe = Recipe(formula, coder, scope, draft.evaluator.memory, timeline)
+    whole = Sample(draft.block(coder, formula.responses), None, {}, source.index, rows)
+    period, own_rows = _arrange(entity, time)
     equations = []
-    for label, own in zip(labels, grid[:, order], strict=True):
+    for label, own in own_rows.items():
         sample = whole.take(own)
-        sample = replace(sample, weights=normalised(weights, sample.rows), keys=periods)
+        sample = replace(sample, weights=normalised(weights, sample.rows), keys=period)
         equations.append(Equation(label, recipe.response, coder.names, recipe, sample))
     dropped.report()
-    return System(
-        tuple(equations), time.labels[order], periods, dropped, source, entity.labels
-    )
+    index = period["time"].labels
+    return System(tuple(equations), index, period, dropped, source, entity.labels)
+
+
+def _arrange(entity: Key, time: Key) -> tuple[dict[str, Key], dict[str, Ints]]:
+    """Return the key of a balanced panel's periods in order, and each entity's rows."""
+    order, size = in_time_order(time.labels), len(time.labels)
+    grid = np.empty((len(entity.labels), size), dtype=np.intp)
+    grid[entity.groups.codes, time.groups.codes] = np.arange(grid.size)
+    rows = dict(zip(map(str, entity.labels), grid[:, order], strict=True))
+    if len(rows) < len(grid):
+        raise PanelError(f"Two entities share a spelling, among {listing(rows)}.")
+    period = Key(time.name, Groups(np.arange(size), size), time.labels[order])
+    return {"time": period}, rows
 
 
 def in_time_order(labels: pd.Index) -> Ints:

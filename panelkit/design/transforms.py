@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..algebra import Floats
+from ..algebra import Bools, Floats, Ints
+from ..errors import PanelError
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,16 @@ class Shift:
 
     direction: int
     subtracts: bool = False
+
+    def apply(self, data: Any, other: Ints, unknown: Bools) -> tuple[Any, Bools]:
+        """Read each row's ``other`` row, if it has one. Also mark what is missing."""
+        missing = (other < 0) | unknown[other]
+        moved = data[other] if data.ndim == 2 else data.take(other).set_axis(data.index)
+        if self.subtracts:
+            moved, missing = data.astype(float) - moved.astype(float), missing | unknown
+        if moved.dtype.kind == "f":
+            moved[missing] = np.nan
+        return moved, missing
 
 
 class Standardize:
@@ -66,11 +77,37 @@ class Learnt:
 
     state: dict[str, Any]
 
-    def restore(self, kind: Any) -> Any:
-        """Rebuild the transform."""
-        transform = kind()
-        vars(transform).update(self.state)
-        return transform
+
+def transformed(
+    kind: Any,
+    arguments: dict[Any, Any],
+    columns: dict[Any, Floats],
+    use: Bools,
+    memory: dict[str, Learnt],
+    text: str,
+) -> Floats:
+    """Apply a stateful transform to some rows, learning from them unless it has learnt.
+
+    Arguments are keyed by position or name; ``columns`` are those with a value a row.
+    """
+    if not use.any():
+        return np.full(len(use), np.nan)
+    given = arguments | {at: column[use] for at, column in columns.items()}
+    if any(np.isinf(given[at]).any() for at in columns):
+        raise PanelError(f"The argument of {text} has infinite values.")
+    args = [value for at, value in given.items() if isinstance(at, int)]
+    kwargs = {at: value for at, value in given.items() if not isinstance(at, int)}
+    transform = kind()
+    if text in memory:
+        vars(transform).update(memory[text].state)
+    else:
+        transform.memorize_chunk(*args, **kwargs)
+        transform.memorize_finish()
+        memory[text] = Learnt(vars(transform))
+    part = np.asarray(transform.transform(*args, **kwargs))
+    whole = np.full((len(use), *part.shape[1:]), np.nan)
+    whole[use] = part
+    return whole
 
 
 def stateful(function: object) -> Any:

@@ -23,6 +23,7 @@ from .within import WithinFit, fit_within
 
 ERROR = "idiosyncratic"
 Components = dict[str, float]
+Sums = dict[tuple[str, str], Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,7 +184,7 @@ def _nerlove(strata: Strata) -> Components:
     return {**components, ERROR: strata.within_fit.resid_ss / panel.nobs}
 
 
-def _group_sums(strata: Strata) -> dict[tuple[str, str], Floats]:
+def _group_sums(strata: Strata) -> Sums:
     """Return Z'PX, up to rotation, for each set of dummies Z and projector P."""
     if len(strata.splits) == 1:
         ((key, parts),) = strata.splits.items()
@@ -201,48 +202,71 @@ def _group_sums(strata: Strata) -> dict[tuple[str, str], Floats]:
 
 
 def _unbiased(strata: Strata, method: str) -> Components:
-    keys, panel, sums = list(strata.splits), strata.panel, _group_sums(strata)
-    forms = np.zeros(len(keys) + 1)
-    traces = np.zeros((len(keys) + 1,) * 2)  # a row a form, a column a component
-    forms[-1], traces[-1, -1] = strata.within_fit.resid_ss, strata.within_df
-    if method == "wallace-hussain":
-        residual, whitener = strata.regress(strata.pooled)
-        projected = strata.within.r @ whitener
-        forms[-1] = strata.within.ss(residual)
-        traces[-1, -1] += strata.within_fit.rank - np.square(projected).sum()
-        for c, key in enumerate(keys):
-            own = sums[key, key] @ whitener
-            traces[-1, c] = (projected.T @ projected * (own.T @ own)).sum()
-    for j, key in enumerate(keys):
-        factor, levels = strata.splits[key].between.weighted, panel.levels(key)
-        traces[j] = [*(panel.nobs if c == key else levels for c in keys), levels]
-        if method == "amemiya":
-            forms[j] = _centred_ss(factor, strata.within_fit.residual)
-            _between_df(strata, key, 1)
-            traces[j, -1] += (
-                np.square(factor.r[1:, :-1] @ strata.within_fit.root).sum() - 1
-            )
-            traces[j, :-1] -= [_mean_size(panel, c) for c in keys]
-            continue
-        if method == "swamy-arora":
-            residual, whitener = strata.regress(factor)
-        projected = factor.r @ whitener
-        if method == "swamy-arora":
-            _between_df(strata, key, whitener.shape[1])
-        forms[j] = factor.ss(residual)
-        traces[j, -1] -= np.square(projected).sum()
-        for c, other in enumerate(keys):
-            after = sums[other, key] @ whitener
-            before = after if method == "swamy-arora" else sums[other, other] @ whitener
-            traces[j, c] += (projected.T @ projected * (before.T @ before)).sum()
-            traces[j, c] -= 2 * (before * after).sum()
-    if np.linalg.svd(traces, compute_uv=False)[-1] < 1e-9 * panel.nobs**0.5:
+    """Solve form = expectation: an equation a stratum, an unknown a component."""
+    keys, sums = list(strata.splits), _group_sums(strata)
+    if method == "amemiya":
+        equations = [_amemiya_form(strata, key) for key in keys]
+    else:
+        equations = [_between_form(strata, key, sums, method) for key in keys]
+    equations.append(_within_form(strata, sums, method))
+    forms = np.array([form for form, _ in equations])
+    traces = np.array([expectation for _, expectation in equations])
+    if np.linalg.svd(traces, compute_uv=False)[-1] < 1e-9 * strata.panel.nobs**0.5:
         raise PanelError(
             "The variance components cannot be told apart: the regressors explain the "
             "groups' means exactly. Remove the groups' dummies, or pass variances=."
         )
     solved = np.linalg.solve(traces, forms)
     return dict(zip([*keys, ERROR], map(float, solved), strict=True))
+
+
+def _within_form(strata: Strata, sums: Sums, method: str) -> tuple[float, Floats]:
+    traces = np.zeros(len(strata.splits) + 1)
+    traces[-1] = strata.within_df
+    if method != "wallace-hussain":
+        return strata.within_fit.resid_ss, traces
+    residual, whitener = strata.regress(strata.pooled)
+    projected = strata.within.r @ whitener
+    traces[-1] += strata.within_fit.rank - np.square(projected).sum()
+    for c, key in enumerate(strata.splits):
+        traces[c] = _trace(projected, sums[key, key] @ whitener)
+    return strata.within.ss(residual), traces
+
+
+def _between_form(
+    strata: Strata, key: str, sums: Sums, method: str
+) -> tuple[float, Floats]:
+    factor, own = strata.splits[key].between.weighted, method == "swamy-arora"
+    residual, whitener = strata.regress(factor if own else strata.pooled)
+    _between_df(strata, key, whitener.shape[1] if own else 1)
+    projected, traces = factor.r @ whitener, _raw_traces(strata, key)
+    traces[-1] -= np.square(projected).sum()
+    for c, other in enumerate(strata.splits):
+        after = sums[other, key] @ whitener
+        before = after if own else sums[other, other] @ whitener
+        traces[c] += _trace(projected, before) - 2 * (before * after).sum()
+    return factor.ss(residual), traces
+
+
+def _amemiya_form(strata: Strata, key: str) -> tuple[float, Floats]:
+    factor, fit = strata.splits[key].between.weighted, strata.within_fit
+    traces = _raw_traces(strata, key)
+    traces[:-1] -= [_mean_size(strata.panel, other) for other in strata.splits]
+    traces[-1] += np.square(factor.r[1:, :-1] @ fit.root).sum() - 1
+    return _centred_ss(factor, fit.residual), traces
+
+
+def _raw_traces(strata: Strata, key: str) -> Floats:
+    """Return tr(P ZZ') for each component, P being the key's mean projector."""
+    rows, levels = strata.panel.nobs, strata.panel.levels(key)
+    return np.array(
+        [rows if c == key else levels for c in [*strata.splits, ERROR]], float
+    )
+
+
+def _trace(a: Floats, b: Floats) -> float:
+    """Return tr(A'A B'B)."""
+    return float((a.T @ a * (b.T @ b)).sum())
 
 
 def _mean_size(panel: Panel, key: str) -> float:

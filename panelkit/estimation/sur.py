@@ -105,7 +105,11 @@ class Plan:
     debiased: bool = False
     sigma: Floats | None = None
     steps: int = 1
-    tol: float = 0.0
+    tol: float = 0.0  # zero unless iterating
+
+    def held(self, sigma: Floats) -> Floats:
+        """The part of an error covariance that the model allows."""
+        return sigma if self.full_cov else np.diag(sigma.diagonal())
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,6 +130,18 @@ class SystemSolution:
     converged: bool
 
 
+@dataclass(frozen=True, eq=False)
+class _Step:
+    """A move from the OLS solution, and how it was weighted."""
+
+    move: Floats
+    whitener: Floats
+    weight: Floats
+    sigma: Floats
+    number: int = 0
+    change: float = np.inf
+
+
 def solve_system(
     stages: Sequence[FirstStage], plan: Plan, rules: Restrictions | None
 ) -> SystemSolution:
@@ -136,61 +152,66 @@ def solve_system(
     resids /= scale
     products = CrossProducts.of([stage.basis for stage in stages], resids)
     start = np.concatenate([stage.solution.coef for stage in stages])
-    lift = linalg.block_diag(
-        *(s * each.solution.root for s, each in zip(scale, stages, strict=True))
-    )
-    bound = (
-        None
-        if rules is None
-        else (rules.matrix @ lift, rules.value - rules.matrix @ start)
-    )
-    freedom = np.sqrt(
-        [len(resids) - plan.debiased * each.solution.rank for each in stages]
+    lift = linalg.block_diag(*(stage.solution.root for stage in stages))
+    lift *= scale[products.equation]
+    bound = None
+    if rules is not None:
+        bound = rules.matrix @ lift, rules.value - rules.matrix @ start
+    first, last = _iterate(products, scale, plan, bound)
+    for m, stage in enumerate(stages):
+        resids[:, m] -= stage.basis @ last.move[products.equation == m]
+    coef, root = start + lift @ last.move, lift @ last.whitener
+    if rules is not None:
+        coef, root = _snapped(coef, root, rules)
+    return SystemSolution(
+        stages=tuple(stages),
+        products=products,
+        scale=scale,
+        coef=coef,
+        root=root,
+        whitener=last.whitener,
+        resids=resids,
+        weight=last.weight,
+        sigma=last.sigma,
+        ols_products=products.residual_products(first.move),
+        iterations=last.number,
+        converged=not plan.tol or last.change < plan.tol,
     )
 
-    def covariance(step: Floats) -> Floats:
+
+def _iterate(
+    products: CrossProducts,
+    scale: Floats,
+    plan: Plan,
+    bound: tuple[Floats, Floats] | None,
+) -> tuple[_Step, _Step]:
+    """Return the OLS step and the last one."""
+    freedom = np.sqrt(products.rows - plan.debiased * np.bincount(products.equation))
+
+    def covariance(move: Floats) -> Floats:
         if plan.sigma is not None:
             return plan.sigma / scale / scale[:, None]
-        return products.residual_products(step) / freedom / freedom[:, None]
+        return products.residual_products(move) / freedom / freedom[:, None]
 
-    weight = np.diag(scale**2)  # OLS gives the unscaled equations equal weight
-    step, root = np.zeros(len(start)), np.diag(1 / scale[products.equation])
+    equal = np.diag(scale**2)  # OLS gives the unscaled equations equal weight
+    move, whitener = np.zeros(len(products.qq)), np.diag(1 / scale[products.equation])
     if bound is not None:
-        step, root = products.solve(weight, bound)
-    ols_products = products.residual_products(step)
-    sigma, iterations, change = covariance(step), 0, np.inf
-    while plan.gls and iterations < plan.steps and not change < plan.tol:
-        sigma, previous = covariance(step) if iterations else sigma, step
+        move, whitener = products.solve(equal, bound)
+    first = last = _Step(move, whitener, equal, covariance(move))
+    while plan.gls and last.number < plan.steps and not last.change < plan.tol:
+        sigma = covariance(last.move)
         try:
-            half = inverse_root(sigma if plan.full_cov else np.diag(sigma.diagonal()))
-            step, root = products.solve(weight := half @ half.T, bound)
+            half = inverse_root(plan.held(sigma))
+            move, whitener = products.solve(half @ half.T, bound)
         except SingularError:
             raise PanelError(
-                f"The residual covariance became singular at step {iterations + 1}, so "
-                "the likelihood has no maximum. Use two-step SUR, fewer equations, or "
-                "full_cov=False."
+                f"The residual covariance became singular at step {last.number + 1}, "
+                "so the likelihood has no maximum. Use two-step SUR, fewer equations, "
+                "or full_cov=False."
             ) from None
-        iterations, change = iterations + 1, float(np.abs(step - previous).max())
-    for m, stage in enumerate(stages):
-        resids[:, m] -= stage.basis @ step[products.equation == m]
-    coef, reported = start + lift @ step, lift @ root
-    if rules is not None:
-        coef, reported = _snapped(coef, reported, rules)
-    converged = (plan.steps == 1 and not plan.tol) or change < plan.tol
-    return SystemSolution(
-        tuple(stages),
-        products,
-        scale,
-        coef,
-        reported,
-        root,
-        resids,
-        weight,
-        sigma,
-        ols_products,
-        iterations,
-        converged,
-    )
+        change = float(np.abs(move - last.move).max())
+        last = _Step(move, whitener, half @ half.T, sigma, last.number + 1, change)
+    return first, last
 
 
 def _snapped(coef: Floats, root: Floats, rules: Restrictions) -> tuple[Floats, Floats]:

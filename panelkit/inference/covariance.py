@@ -71,7 +71,7 @@ class Freedom:
     nobs: int
     rank: int  # coefficients estimated
     absorbed: int = 0  # rank of the effects, beyond any constant among those
-    hidden_level: bool = False  # whether the effects hold the constant
+    constant: bool = False  # whether one is among them; if not, the effects hold it
     effects: dict[str, int] = field(default_factory=dict)  # levels, by key
 
     def scale(self, spec: CovarianceSpec, absorbed: int) -> float:
@@ -93,7 +93,6 @@ class Evidence:
     freedom: Freedom
     clusters: dict[str, str]  # the user's name for each key
     bandwidth: Callable[[int], float] = sandwich.rule_of_thumb
-    level_first: bool = False  # the first score is that of a constant added back
 
 
 def estimate(spec: CovarianceSpec, evidence: Evidence) -> Covariance:
@@ -118,11 +117,10 @@ def estimate(spec: CovarianceSpec, evidence: Evidence) -> Covariance:
     if spec.kind in ("kernel", "autocorrelated"):
         return _kernel(spec, evidence, base, scale)
     meat = evidence.shards.sum(lambda shard: shard.scores.gram())
-    if spec.kind == "hc0" or scale == 1:
+    if spec.kind == "hc0":
         return replace(base, meat=meat, name="robust", detail=", HC0" + named)
-    return replace(
-        base, meat=scale * meat, name="robust", detail=", HC1" * spec.debiased + named
-    )
+    detail = ", HC1" + named if spec.debiased else named
+    return replace(base, meat=scale * meat, name="robust", detail=detail)
 
 
 def _kernel(
@@ -215,7 +213,7 @@ def _definite(meat: Floats, evidence: Evidence) -> tuple[Floats, tuple[str, ...]
         return meat, ()
     # A constant added back to demeaned data scores zero in every absorbed group, so its
     # own entry is often negative. That must not disturb the slopes.
-    first = int(evidence.level_first)
+    first = int(evidence.freedom.constant and bool(evidence.freedom.effects))
     repaired, out = sandwich.clipped(meat[first:, first:]), np.zeros_like(meat)
     if repaired is None:
         out[first:, first:] = meat[first:, first:]
@@ -250,7 +248,7 @@ def _counted_effects(
         loose = [
             size - 1 for key, size in freedom.effects.items() if not any(nested(key))
         ]
-        return min(freedom.hidden_level + sum(loose), freedom.absorbed)
+        return min((not freedom.constant) + sum(loose), freedom.absorbed)
     excused = len(freedom.effects) == 1 and all(nested(*freedom.effects))
     return 0 if excused else freedom.absorbed
 

@@ -96,6 +96,14 @@ def statistic_cells(test: HypothesisTest) -> tuple[Cell, Cell]:
     return f"{distribution(test)} = {fixed(test.stat, 2)}", fixed(test.pval, 4)
 
 
+def as_facts(label: str, test: HypothesisTest) -> list[tuple[str, Cell]]:
+    """Write a test as lines among a summary's facts."""
+    statistic, pval = statistic_cells(test)
+    return (
+        [(label, statistic)] if test.reason else [(label, statistic), ("p-value", pval)]
+    )
+
+
 def f_ratio(
     name: str, null: str, restricted: float, resid_ss: float, df: int, df_denom: int
 ) -> HypothesisTest:

@@ -95,6 +95,17 @@ class Poolability(Summarised):
     def _tests(self) -> tuple[HypothesisTest, ...]:
         return self.h_beta, self.h_alpha, self.h_gamma
 
+    @property
+    def _void(self) -> bool:
+        return all(test.reason for test in self._tests)
+
+    def _after(self, content: Content, alpha: float) -> Content:
+        """Append the tests to a summary."""
+        own = self._describe(alpha)
+        return Content(
+            content.title, content.grids + own.grids, content.notes + own.notes
+        )
+
     def _describe(self, alpha: float = 0.05) -> Content:
         pairs = list(zip(SYMBOLS, self._tests, strict=True))
         rows = tuple((f"{h}: {test.null}", *statistic_cells(test)) for h, test in pairs)
@@ -105,7 +116,7 @@ class Poolability(Summarised):
             for reason in dict.fromkeys(test.reason for test in self._tests)
             if reason
         ]
-        if not all(test.reason for test in self._tests):
+        if not self._void:
             notes.append(f"{self._verdict(alpha)} {self._premise}")
         return Content("", (grid,), tuple(notes))
 

@@ -163,7 +163,8 @@ def plug_in(scores: Floats, kernel: str) -> float:
             f"{len(series)} periods are too few to choose a bandwidth. Pass one."
         )
     products = np.array([series[lag:] @ series[:-lag] for lag in lags])
-    ratio = 2 * (products @ lags**order) / (series @ series + 2 * products.sum())
+    long_run = series @ series + 2 * products.sum()
+    ratio = 2 * (products @ lags**order) / long_run if long_run else np.inf
     best = constant * (ratio**2 * len(series)) ** (1 / (2 * order + 1))
     return float(min(np.ceil(best), len(series) - 1))
 

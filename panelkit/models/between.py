@@ -63,9 +63,9 @@ class BetweenOLS(ByKey):
         spec, panel, clusters = self._begin(covariance, _REFUSED)
         means = collapsed(panel, self._by, clusters, flag("reweight", reweight))
         group = panel.key_name(self._by)
-        title = f"Between estimator: {group} means" + ", weighted by size" * bool(
-            reweight
-        )
+        title = f"Between estimator: {group} means"
+        if reweight:
+            title += ", weighted by size"
         fit = self._pooled(
             means, spec, clusters, title, f"has the same mean in every {group}"
         )

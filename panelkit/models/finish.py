@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import compress
 
 from ..algebra import Floats
 from ..algebra.factor import Factor
@@ -64,50 +65,34 @@ def finish(
         shard, resids = pair
         return Scored(Scores(shard.block[:, :-1], resids, whitener), shard.sample.keys)
 
-    levels = {key: panel.levels(key) for key in absorption.keys} if absorption else {}
-    root = solution.root[solution.shown]
-    evidence = Evidence(
-        solved.map(scored),
-        root,
-        solution.resid_ss / panel.nobs,
-        Freedom(
-            panel.nobs,
-            solution.rank,
-            absorbed,
-            bool(levels) and not layout.has_constant,
-            levels,
-        ),
-        clusters,
-        level_first=bool(levels) and layout.has_constant,
-    )
-    names = [
-        name for name, shown in zip(layout.names, solution.shown, strict=True) if shown
-    ]
+    effects = {key: panel.levels(key) for key in absorption.keys} if absorption else {}
+    freedom = Freedom(panel.nobs, solution.rank, absorbed, layout.has_constant, effects)
+    root, mean_square = solution.root[solution.shown], solution.resid_ss / panel.nobs
+    evidence = Evidence(solved.map(scored), root, mean_square, freedom, clusters)
+    names = list(compress(layout.names, solution.shown))
     return Fit(
-        title,
-        panel.parent or panel,
-        layout,
-        solution.shown,
-        solution.coef,
-        root,
-        unknown_errors(estimate(spec, evidence), names),
-        spec.debiased,
-        solved.map(lambda pair: Residuals(pair[0].sample, pair[1], pair[0].removed)),
-        panel.nobs,
-        absorbed + solution.rank,
-        solution.resid_ss,
-        solution.null_ss,
-        solution.null_ss,
-        panel.moments.log_weight,
-        _notes(panel, solution),
+        title=title,
+        panel=panel.parent or panel,
+        layout=layout,
+        shown=solution.shown,
+        coef=solution.coef,
+        root=root,
+        covariance=unknown_errors(estimate(spec, evidence), names),
+        debiased=spec.debiased,
+        rows=solved.map(lambda p: Residuals(p[0].sample, p[1], p[0].removed)),
+        nobs=panel.nobs,
+        df_model=absorbed + solution.rank,
+        resid_ss=solution.resid_ss,
+        null_ss=solution.null_ss,
+        total_ss=solution.null_ss,
+        log_weight=panel.moments.log_weight,
+        notes=_notes(panel, solution),
     )
 
 
 def _notes(panel: Panel, solution: Solution) -> tuple[str, ...]:
     notes = []
-    if lost := [
-        term for term, kept in zip(panel.terms, solution.kept, strict=True) if not kept
-    ]:
+    if lost := list(compress(panel.terms, ~solution.kept)):
         notes.append(f"Left out as absorbed or collinear: {listing(lost, 30)}.")
         warn(notes[0])
     if solution.resid_ss <= panel.rounding_ss:

@@ -21,6 +21,7 @@ from ..estimation.sur import (
     solve_equation,
     solve_system,
 )
+from ..inference.system_covariance import system_covariance
 from ..results.equation import SystemFit
 from ..results.multivariate import MultivariateResults
 from .system import (
@@ -28,7 +29,6 @@ from .system import (
     log_weights,
     refuse_unknown,
     symmetric,
-    system_covariance,
 )
 
 

@@ -202,7 +202,8 @@ def _notes(panel: Panel, components: Components, converged: bool) -> tuple[str, 
         for key, value in components.items()
         if value <= 0
     ]
-    notes += ["The likelihood search did not converge."] * (not converged)
+    if not converged:
+        notes.append("The likelihood search did not converge.")
     for note in notes:
         warn(note)
     return tuple(notes)

@@ -21,6 +21,7 @@ from ..design.systems import build_by_entity, build_system, read_equations
 from ..errors import PanelError, flag, listing, one_of, unknown, warn, whole
 from ..estimation.sur import Plan, SystemSolution, by_ols, require_regular, solve_system
 from ..inference.linear import essential, read_restrictions
+from ..inference.system_covariance import system_covariance
 from ..results.equation import SystemFit
 from ..results.system import SystemResults
 from .base import keywords
@@ -29,7 +30,6 @@ from .system import (
     log_weights,
     refuse_unknown,
     symmetric,
-    system_covariance,
 )
 
 _WAY_OUT = "Drop an equation, or fit with full_cov=False or method='ols'."

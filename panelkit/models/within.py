@@ -56,8 +56,11 @@ class PanelOLS(Model):
         other_effects: Any = None,
         singletons: bool = True,
     ) -> Request:
-        named = [("EntityEffects",)] * flag("entity_effects", entity_effects)
-        named += [("TimeEffects",)] * flag("time_effects", time_effects)
+        asked = {
+            "EntityEffects": flag("entity_effects", entity_effects),
+            "TimeEffects": flag("time_effects", time_effects),
+        }
+        named = [(word,) for word, wanted in asked.items() if wanted]
         formula = replace(request.formula, effects=(*named, *request.formula.effects))
         return replace(
             request,

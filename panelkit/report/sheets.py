@@ -54,7 +54,10 @@ def render_csv(content: Content) -> str:
     """Write CSV, with every line as wide as the widest."""
     rows = [[_inert(content.title)]] if content.title else []
     for number, grid in enumerate(content.grids):
-        rows += [[]] * bool(number) + [[_inert(grid.title)]] * bool(grid.title)
+        if number:
+            rows.append([])
+        if grid.title:
+            rows.append([_inert(grid.title)])
         rows += _csv_rows(grid)
     rows += [[_inert(note)] for note in content.notes]
     widest, out = max(map(len, rows)), io.StringIO()
@@ -74,54 +77,73 @@ def _number_format(cell: Number) -> str:
     return f"{before}{body}{after};{before}-{body}{after}"
 
 
-def write_excel(content: Content, path: Path) -> None:
-    """Write a workbook. Figures keep their value; rounding and stars are formats."""
-    openpyxl = optional("openpyxl", "openpyxl", "Saving an Excel file")
-    styles, book = openpyxl.styles, openpyxl.Workbook()
-    sheet, rule = book.active, styles.Side(style="thin")
-    sheet.title, sheet.sheet_view.showGridLines = "Table", False
-    columns = max(len(grid.align) for grid in content.grids)
-    rooms, line = [10.0] * columns, 0
+class _Sheet:
+    """Fills a worksheet from the top."""
 
-    def put(j: int, value: str | Number, align: str, bold: bool = False) -> Any:
-        cell = sheet.cell(line, j + 1)
+    def __init__(self, openpyxl: Any, sheet: Any, columns: int) -> None:
+        self.styles, self.sheet = openpyxl.styles, sheet
+        self.rooms, self.line = [10.0] * columns, 1
+
+    def put(self, j: int, value: str | Number, align: str, bold: bool = False) -> Any:
+        cell = self.sheet.cell(self.line, j + 1)
         if isinstance(value, Number):
             cell.value, cell.number_format = value.value, _number_format(value)
         elif value:
             cell.value = plain(value)
             cell.data_type, cell.quotePrefix = "s", _inert(value) != plain(value)
         side = {"l": "left", "c": "center"}.get(align, "right")
-        cell.alignment = styles.Alignment(side)
-        cell.font = styles.Font("Calibri", 11, bold)
+        cell.alignment = self.styles.Alignment(side)
+        cell.font = self.styles.Font("Calibri", 11, bold)
         return cell
 
-    for number, grid in enumerate(content.grids):
-        for title in filter(None, ["" if number else content.title, grid.title]):
-            line += 1
-            put(0, title, "l", bold=True)
+    def title(self, text: str) -> None:
+        if text:
+            self.put(0, text, "l", bold=True)
+            self.line += 1
+
+    def rule(self, columns: int) -> None:
+        border = self.styles.Border(top=self.styles.Side(style="thin"))
+        for j in range(columns):
+            self.sheet.cell(self.line, j + 1).border = border
+
+    def grid(self, grid: Grid) -> None:
         for part in filter(None, (grid.header, *grid.bodies)):
-            for i, row in enumerate(_unstacked(part)):
-                line += 1
+            self.rule(len(grid.align))
+            for row in _unstacked(part):
                 if _role(row) and not any(getattr(c, "brackets", "") for c in row):
                     row[0] = _role(row)
                 for j, value in enumerate(row):
-                    cell = put(j, value, grid.align[j], bold=part is grid.header)
-                    cell.border = styles.Border(top=None if i else rule)
-                    rooms[j] = max(rooms[j], min(len(plain(str(value))) + 2, 60))
-        line += 1
-        for j in range(len(grid.align)):
-            sheet.cell(line, j + 1).border = styles.Border(top=rule)
+                    self.put(j, value, grid.align[j], bold=part is grid.header)
+                    needed = min(len(plain(str(value))) + 2, 60)
+                    self.rooms[j] = max(self.rooms[j], needed)
+                self.line += 1
+        self.rule(len(grid.align))
+
+    def note(self, text: str) -> None:
+        line, lines = self.line, 1 + len(text) // int(1.1 * sum(self.rooms))
+        wrapped = self.styles.Alignment(wrap_text=True, vertical="top")
+        self.put(0, text, "l").alignment = wrapped
+        self.sheet.merge_cells(None, line, 1, line, len(self.rooms))
+        self.sheet.row_dimensions[line].height = 15 * lines
+        self.line += 1
+
+
+def write_excel(content: Content, path: Path) -> None:
+    """Write a workbook. Figures keep their value; rounding and stars are formats."""
+    openpyxl = optional("openpyxl", "openpyxl", "Saving an Excel file")
+    book = openpyxl.Workbook()
+    sheet = book.active
+    writer = _Sheet(openpyxl, sheet, max(len(grid.align) for grid in content.grids))
+    writer.title(content.title)
+    for number, grid in enumerate(content.grids):
+        writer.line += bool(number)
+        writer.title(grid.title)
+        writer.grid(grid)
     for note in content.notes:
-        put(0, note, "l").alignment = styles.Alignment(wrap_text=True, vertical="top")
-        sheet.merge_cells(
-            start_row=line, end_row=line, start_column=1, end_column=columns
-        )
-        sheet.row_dimensions[line].height = 15 * (
-            1 + len(note) // int(1.1 * sum(rooms))
-        )
-        line += 1
-    for j, room in enumerate(rooms):
-        sheet.column_dimensions[openpyxl.utils.get_column_letter(j + 1)].width = room
+        writer.note(note)
+    for j, room in enumerate(writer.rooms, 1):
+        sheet.column_dimensions[openpyxl.utils.get_column_letter(j)].width = room
+    sheet.title, sheet.sheet_view.showGridLines = "Table", False
     sheet.sheet_properties.pageSetUpPr.fitToPage = True
     sheet.page_setup.fitToHeight = 0
     book.save(path)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import PanelError, flag, one_of, probability, unknown, whole
+from ..errors import PanelError, flag, one_of, probability, whole
 from ..inference.hypothesis import HypothesisTest
 from ..inference.poolability import SYMBOLS
 from ..report.content import (
@@ -28,7 +28,7 @@ from ..report.content import (
     marked,
 )
 from ..report.table import Table
-from .selection import Column, columns_of, terms_of
+from .selection import Column, columns_of, renaming, terms_of
 from .single import PanelResults
 
 _BENEATH = {
@@ -100,7 +100,7 @@ class Comparison(Table):
             )
         if name == "cov_estimator":
             return pd.Series(
-                {k: v._covariance.name for k, v in self._columns.items()}, name=name
+                {k: v.cov_type for k, v in self._columns.items()}, name=name
             )
         raise AttributeError(name)
 
@@ -221,66 +221,51 @@ def compare(
     -------
     Comparison
     """
-    columns, names = columns_of(results), dict(rename or {})
+    columns = columns_of(results)
     fits = list(columns.values())
-    beneath = _BENEATH[
-        one_of("precision", "none" if precision is None else precision, _BENEATH)
-    ]
-    if alpha is not None and beneath != "interval":
-        raise PanelError("alpha takes effect only with precision='conf_int'.")
-    size = 0.05 if alpha is None else probability("alpha", alpha)
-    style = _Style(whole("digits", digits, 0), _cutoffs(stars), beneath, size)
-    responses = [str(fit.model.endog_names) for fit in fits]
-    known = dict.fromkeys(
-        [*terms_of(fits), *responses, *(k for fit in fits for k in fit._effect_kinds)]
-    )
-    for name in names.keys() - known.keys():
-        raise unknown("name in rename=:", name, known)
-    responses = [str(names.get(each, each)) for each in responses]
-    same = len(set(responses)) == 1
-    header = [("", *columns), *[("Dependent variable", *responses)] * (not same)]
+    style, names = _style(precision, stars, digits, alpha), _new_names(rename, fits)
+    responses = [names.get(each, each) for each in map(_response, fits)]
+    header, remarks = [("", *columns)], [style.note, style.legend]
+    if len(set(responses)) == 1:
+        remarks[0] = f"Dependent variable: {responses[0]}. {style.note}".strip()
+    else:
+        header.append(("Dependent variable", *responses))
     described = _effect_rows(fits, names) if flag("effects", effects) else []
     described += _own_rows(rows or {}, len(fits), style)
-    kinds = (
-        [fit._covariance.name for fit in fits] if flag("covariance", covariance) else []
-    )
-    described += _covariance_rows(kinds)
-    chosen = [
-        one_of("statistic", each, _STATISTICS)
-        for each in ([stats] if isinstance(stats, str) else stats)
-    ]
-    measured = [
-        (_STATISTICS[s], *(_statistic_cell(fit, s, style) for fit in fits))
-        for s in chosen
-    ]
-    tests, test_notes = (
-        _test_rows(columns, style) if flag("poolability", poolability) else ([], [])
-    )
-    bodies = [
-        _coefficient_rows(fits, terms_of(fits, keep, drop, order), names, style),
-        described,
-        measured,
-        tests,
-    ]
+    if flag("covariance", covariance):
+        described += _covariance_rows(fits)
+    estimates = _coefficient_rows(fits, terms_of(fits, keep, drop, order), names, style)
+    bodies = [estimates, described, _statistic_rows(fits, stats, style)]
+    if flag("poolability", poolability) and (tests := _test_rows(fits, style)):
+        bodies.append(tests)
+        remarks.append(_test_note(columns))
     if not any(bodies):
         raise PanelError("The options leave the table without rows.")
     grid = Grid(
-        tuple(header),
-        tuple(tuple(body) for body in bodies if body),
-        "l" + "c" * len(fits),
+        tuple(header), tuple(map(tuple, filter(None, bodies))), "l" + "c" * len(fits)
     )
-    opening = " ".join(
-        filter(None, [f"Dependent variable: {responses[0]}." * same, style.note])
-    )
-    every = [
-        opening,
-        style.legend,
-        *test_notes,
-        *([notes] if isinstance(notes, str) else map(str, notes)),
-    ]
-    return Comparison(
-        columns, Content(str(caption), (grid,), tuple(filter(None, every)), str(label))
-    )
+    remarks += [notes] if isinstance(notes, str) else map(str, notes)
+    content = Content(str(caption), (grid,), tuple(filter(None, remarks)), str(label))
+    return Comparison(columns, content)
+
+
+def _style(
+    precision: str | None, stars: Any, digits: int, alpha: float | None
+) -> _Style:
+    word = one_of("precision", "none" if precision is None else precision, _BENEATH)
+    if alpha is not None and _BENEATH[word] != "interval":
+        raise PanelError("alpha takes effect only with precision='conf_int'.")
+    size = 0.05 if alpha is None else probability("alpha", alpha)
+    return _Style(whole("digits", digits, 0), _cutoffs(stars), _BENEATH[word], size)
+
+
+def _response(fit: Column) -> str:
+    return str(fit.model.endog_names)
+
+
+def _new_names(rename: Mapping[str, str] | None, fits: list[Column]) -> dict[str, str]:
+    effects = [name for fit in fits for name in fit._effect_kinds]
+    return renaming(rename, [*terms_of(fits), *map(_response, fits), *effects])
 
 
 def _cutoffs(stars: Any) -> tuple[float, ...]:
@@ -301,7 +286,7 @@ def _coefficient_rows(
             marked(style.number(r["estimate"]), style.stars(r["pvalue"])) if r else ""
             for r in found
         )
-        rows.append((str(names.get(term, term)), *top))
+        rows.append((names.get(term, term), *top))
         if style.beneath:
             rows.append(("", *(style.under(r) if r else "" for r in found)))
     return rows
@@ -316,18 +301,26 @@ def _effect_rows(fits: list[Column], names: dict[str, str]) -> list[Row]:
     ]
 
 
-def _covariance_rows(kinds: list[str]) -> list[Row]:
+def _covariance_rows(fits: list[Column]) -> list[Row]:
     """Name the covariances. Clusters get their own row, to keep columns narrow."""
-    parts = [
-        kind.partition(" by ") if kind.startswith("clustered") else (kind, "", "")
-        for kind in kinds
+    parts = [fit.cov_type.partition("clustered by ") for fit in fits]
+    kinds = [
+        kind[0].upper() + kind[1:] if kind else "Clustered" for kind, _, _ in parts
     ]
-    rows: list[Row] = [
-        ("Standard errors", *(kind[0].upper() + kind[1:] for kind, _, _ in parts))
-    ] * bool(kinds)
-    return rows + [("Clustered by", *(by for *_, by in parts))] * any(
-        by for *_, by in parts
-    )
+    rows: list[Row] = [("Standard errors", *kinds)]
+    if any(by for *_, by in parts):
+        rows.append(("Clustered by", *(by for *_, by in parts)))
+    return rows
+
+
+def _statistic_rows(
+    fits: list[Column], stats: Sequence[str], style: _Style
+) -> list[Row]:
+    asked = [stats] if isinstance(stats, str) else stats
+    return [
+        (_STATISTICS[name], *(_statistic_cell(fit, name, style) for fit in fits))
+        for name in (one_of("statistic", each, _STATISTICS) for each in asked)
+    ]
 
 
 def _own_rows(rows: Mapping[str, Sequence[Any]], size: int, style: _Style) -> list[Row]:
@@ -364,28 +357,26 @@ def _statistic_cell(fit: Column, name: str, style: _Style) -> Cell:
     return fixed(value, style.digits) if isinstance(value, float) else style.cell(value)
 
 
-def _test_rows(
-    columns: dict[str, Column], style: _Style
-) -> tuple[list[Row], list[str]]:
-    found = {
-        k: fit.poolability
-        for k, fit in columns.items()
-        if isinstance(fit, PanelResults)
-    }
-    rows: list[Row] = []
-    for j, symbol in enumerate(SYMBOLS):
-        cells = [style.cell(found[k]._tests[j]) if k in found else "" for k in columns]
-        rows += [(f"{symbol}: {_TESTS[j]}", *cells)] * any(cells)
+def _test_rows(fits: list[Column], style: _Style) -> list[Row]:
+    def cell(fit: Column, j: int) -> Cell:
+        if not isinstance(fit, PanelResults):
+            return ""
+        return style.cell(fit.poolability._tests[j])
+
+    rows = [
+        (f"{symbol}: {_TESTS[j]}", *(cell(fit, j) for fit in fits))
+        for j, symbol in enumerate(SYMBOLS)
+    ]
+    return [row for row in rows if any(row[1:])]
+
+
+def _test_note(columns: dict[str, Column]) -> str:
+    """Say what the tests compare, and where that differs between columns."""
     across: dict[str, list[str]] = {}
-    for name, tests in found.items():
-        if not all(test.reason for test in tests._tests):
-            across.setdefault(tests._heading.removeprefix("Poolability "), []).append(
-                name
-            )
-    usual = max(across, key=lambda each: len(across[each]), default="")
-    others = "".join(
-        f"; in {', '.join(where)}, {how}"
-        for how, where in across.items()
-        if how != usual
-    )
-    return rows, [f"The last rows are classical F-tests {usual}{others}."] * bool(rows)
+    for label, fit in columns.items():
+        if isinstance(fit, PanelResults) and not fit.poolability._void:
+            how = fit.poolability._heading.removeprefix("Poolability ")
+            across.setdefault(how, []).append(label)
+    usual, *others = sorted(across, key=lambda how: -len(across[how]))
+    exceptions = "".join(f"; in {', '.join(across[how])}, {how}" for how in others)
+    return f"The last rows are classical F-tests {usual}{exceptions}."

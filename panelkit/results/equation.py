@@ -15,7 +15,7 @@ from ..algebra.restrictions import Restrictions
 from ..design.systems import System
 from ..estimation.sur import Plan, SystemSolution
 from ..inference.covariance import Covariance
-from ..inference.hypothesis import HypothesisTest, statistic_cells
+from ..inference.hypothesis import HypothesisTest, as_facts
 from ..inference.linear import wald, zeros
 from ..report.content import R2, Cell, Content, count, facts, fixed
 from .estimates import Estimates, ratio
@@ -236,8 +236,8 @@ class EquationResults(SystemCommon):
 
     @property
     def _heading(self) -> str:
-        label = self.equation_label
-        return f"Equation {label}" + f": {self.dependent}" * (label != self.dependent)
+        names = dict.fromkeys([self.equation_label, self.dependent])
+        return "Equation " + ": ".join(names)
 
     def _describe(self, alpha: float = 0.05) -> Content:
         left: list[tuple[str, Cell]] = [
@@ -245,12 +245,10 @@ class EquationResults(SystemCommon):
             ("Observations", count(self.nobs)),
             ("Method", self.method),
         ]
-        right = [(R2, fixed(self.rsquared, 4))]
-        right += zip(
-            ("All slopes zero", "p-value"),
-            statistic_cells(self.f_statistic),
-            strict=True,
-        )
+        right = [
+            (R2, fixed(self.rsquared, 4)),
+            *as_facts("All slopes zero", self.f_statistic),
+        ]
         grids = (facts(left, right), self._coefficient_grid(self.tidy(alpha), alpha))
         return Content(
             self._heading,

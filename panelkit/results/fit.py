@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -55,11 +56,7 @@ class Fit:
     @property
     def names(self) -> list[str]:
         """Of the coefficients shown."""
-        return [
-            name
-            for name, shown in zip(self.layout.names, self.shown, strict=True)
-            if shown
-        ]
+        return list(compress(self.layout.names, self.shown))
 
     @property
     def intercept(self) -> float:

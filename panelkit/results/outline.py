@@ -29,5 +29,9 @@ def panel_facts(panel: Panel, nobs: int) -> list[tuple[str, Cell]]:
                 )
             )
     shape = size_range(min(panel.sizes("entity")), max(panel.sizes("entity")))
-    facts.append(("Rows per entity", shape + " (balanced)" * panel.balanced))
-    return facts + [("Weights", "analytic")] * panel.weighted
+    facts.append(
+        ("Rows per entity", f"{shape} (balanced)" if panel.balanced else shape)
+    )
+    if panel.weighted:
+        facts.append(("Weights", "analytic"))
+    return facts

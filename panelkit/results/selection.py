@@ -47,6 +47,15 @@ def columns_of(results: Any) -> dict[str, Column]:
     }
 
 
+def renaming(rename: Mapping[str, str] | None, known: list[str]) -> dict[str, str]:
+    """Check new names for the things in a table or a plot."""
+    if not isinstance(rename, Mapping | None):
+        raise PanelError("rename must be a dict from old names to new ones.")
+    for name in (rename or {}).keys() - set(known):
+        raise unknown("name in rename=:", name, dict.fromkeys(known))
+    return {old: str(new) for old, new in (rename or {}).items()}
+
+
 def _matching(patterns: Any, terms: list[str], option: str) -> list[str]:
     """Match names, whole categorical terms such as C(year), or compiled expressions."""
     found = []

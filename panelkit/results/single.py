@@ -15,10 +15,10 @@ from ..design.labels import locate
 from ..design.source import Source
 from ..errors import PanelError, counted, flag, listing, warn
 from ..estimation.split import Split, split
-from ..inference.hypothesis import HypothesisTest, f_ratio, statistic_cells
+from ..inference.hypothesis import HypothesisTest, as_facts, f_ratio
 from ..inference.linear import wald, zeros
 from ..inference.poolability import Poolability, assess
-from ..report.content import R2, Cell, Content, Grid, count, facts, figure, fixed
+from ..report.content import R2, Content, Grid, count, facts, figure, fixed
 from . import goodness
 from .estimates import Estimates
 from .fit import Fit, slope_rules
@@ -336,25 +336,17 @@ class PanelResults(PanelSpellings, Estimates):
     def _effect_kinds(self) -> dict[str, str]:
         """How the model treats each set of effects, by its name."""
         fit = self._fit
-        keys = fit.effects or [fit.by] * bool(self._treatment)
+        keys = (fit.effects or (fit.by,)) if self._treatment else ()
         return {fit.panel.key_name(key): self._treatment for key in keys}
 
     def _extra_grids(self) -> list[Grid]:
         return []
 
     def _describe(self, alpha: float = 0.05, poolability: bool = True) -> Content:
-        fit = self._fit
-        test = (
-            self.f_statistic
-            if fit.covariance.name == "unadjusted"
-            else self.f_statistic_robust
-        )
-        statistic, pval = statistic_cells(test)
-        left = [
-            *panel_facts(fit.panel, fit.nobs),
-            ("Residual df", count(self.df_resid)),
-        ]
-        right: list[tuple[str, Cell]] = [
+        fit, table = self._fit, self.tidy(alpha)
+        shape = panel_facts(fit.panel, fit.nobs)
+        shape.append(("Residual df", count(self.df_resid)))
+        measures = [
             (R2, fixed(self.rsquared, 4)),
             (f"{R2} within", fixed(self.rsquared_within, 4)),
             (f"{R2} between", fixed(self.rsquared_between, 4)),
@@ -363,24 +355,19 @@ class PanelResults(PanelSpellings, Estimates):
         ]
         notes = [fit.covariance.description, *fit.covariance.notes, *fit.notes]
         if self._slope_count:
-            right += [
-                ("All slopes zero", statistic),
-                *[("p-value", pval)] * (not test.reason),
-            ]
-            notes += [f"The slopes cannot be tested jointly: {test.reason}."] * bool(
-                test.reason
-            )
-        table = self.tidy(alpha)
-        grids = [
-            facts(left, right),
-            *[self._coefficient_grid(table, alpha)] * bool(len(table)),
-        ]
-        grids += self._extra_grids()
+            classical = self.cov_type == "unadjusted"
+            test = self.f_statistic if classical else self.f_statistic_robust
+            measures += as_facts("All slopes zero", test)
+            if test.reason:
+                notes.append(f"The slopes cannot be tested jointly: {test.reason}.")
+        grids = [facts(shape, measures)]
+        if len(table):
+            grids.append(self._coefficient_grid(table, alpha))
         notes += fit.panel.dropped.notes
+        content = Content(fit.title, (*grids, *self._extra_grids()), tuple(notes))
         if flag("poolability", poolability):
-            tests = self.poolability._describe(alpha)
-            grids, notes = [*grids, *tests.grids], [*notes, *tests.notes]
-        return Content(fit.title, tuple(grids), tuple(notes))
+            return self.poolability._after(content, alpha)
+        return content
 
 
 class BetweenResults(PanelResults):

@@ -14,7 +14,7 @@ from ..algebra.systems import SingularError, inverse_root
 from ..design.labels import locate
 from ..design.source import Source
 from ..errors import PanelError, flag, listing, unknown, warn
-from ..inference.hypothesis import HypothesisTest, statistic_cells
+from ..inference.hypothesis import HypothesisTest, as_facts
 from ..inference.poolability import Poolability
 from ..report.content import R2, Cell, Content, Grid, count, facts, figure, fixed
 from .equation import EquationResults, SystemCommon, SystemFit
@@ -116,9 +116,7 @@ class SystemResults(SystemCommon):
         fit, covariance = self._fit, self.resid_cov.to_numpy()
         sigma = covariance if fit.plan.sigma is None else fit.plan.sigma
         try:
-            half = inverse_root(
-                sigma if fit.plan.full_cov else np.diag(sigma.diagonal())
-            )
+            half = inverse_root(fit.plan.held(sigma))
         except SingularError:
             return np.nan
         fit_term = np.trace(half.T @ covariance @ half) + len(half) * np.log(2 * np.pi)
@@ -292,54 +290,43 @@ class SystemResults(SystemCommon):
             )
         return pd.DataFrame({"predictions": values}, source.index.copy())
 
-    def _describe(self, alpha: float = 0.05, poolability: bool = True) -> Content:
-        fit, size, independence = self._fit, len(self._equations), self.breusch_pagan()
+    def _overview(self) -> Grid:
         left: list[tuple[str, Cell]] = [
-            ("Equations", count(size)),
+            ("Equations", count(len(self._equations))),
             ("Observations in each", count(self.nobs)),
             ("Method", self.method),
-            *[("Iterations", count(self.iterations))] * bool(fit.plan.tol),
         ]
-        right: list[tuple[str, Cell]] = [
+        if self._fit.plan.tol:
+            left.append(("Iterations", count(self.iterations)))
+        right = [
             (f"System {R2} (McElroy)", fixed(self.system_rsquared["mcelroy"], 4)),
             ("Log-likelihood", figure(self.loglik, 2)),
+            *as_facts("Breusch-Pagan, diagonal", self.breusch_pagan()),
         ]
-        if not independence.reason:
-            right += zip(
-                ("Breusch-Pagan, diagonal", "p-value"),
-                statistic_cells(independence),
-                strict=True,
-            )
-        table, grids = self.tidy(alpha), [facts(left, right)]
+        return facts(left, right)
+
+    def _correlations(self) -> Grid:
+        labels, matrix = self.equation_labels, self.resid_corr.to_numpy()
+        lower = np.where(np.tri(len(labels), dtype=bool), matrix, np.nan)
+        rows = tuple(
+            (k, *(fixed(r, 2) for r in lower[i])) for i, k in enumerate(labels)
+        )
+        header = ("Residual correlation", *labels)
+        return Grid((header,), (rows,), "l" + "r" * len(labels))
+
+    def _describe(self, alpha: float = 0.05, poolability: bool = True) -> Content:
+        fit, table, grids = self._fit, self.tidy(alpha), [self._overview()]
         for equation in self._equations:
             rows = table.iloc[equation._span].set_axis(list(equation._names))
             title = f"{equation._heading} ({R2} {equation.rsquared:.4f})"
             grids.append(self._coefficient_grid(rows, alpha, title))
-        if 1 < size <= _LISTED:
-            cells = tuple(
-                (
-                    str(label),
-                    *(fixed(r, 2) if j <= i else "" for j, r in enumerate(row)),
-                )
-                for i, (label, *row) in enumerate(self.resid_corr.itertuples())
-            )
-            grids.append(
-                Grid(
-                    (("Residual correlation", *self.equation_labels),),
-                    (cells,),
-                    "l" + "r" * size,
-                )
-            )
-        notes = [
-            fit.covariance.description,
-            *fit.covariance.notes,
-            *fit.notes,
-            *fit.system.dropped.notes,
-        ]
+        if 1 < len(self._equations) <= _LISTED:
+            grids.append(self._correlations())
+        notes = (fit.covariance.description, *fit.covariance.notes, *fit.notes)
+        content = Content(fit.title, tuple(grids), notes + fit.system.dropped.notes)
         if flag("poolability", poolability) and fit.system.entities is not None:
-            tests = self.poolability._describe(alpha)
-            grids, notes = [*grids, *tests.grids], [*notes, *tests.notes]
-        return Content(fit.title, tuple(grids), tuple(notes))
+            return self.poolability._after(content, alpha)
+        return content
 
 
 class _ByLabel(dict[str, EquationResults]):

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..algebra import Floats
+from ..algebra.restrictions import Restrictions
 from ..algebra.systems import SingularError, inverse_root
 from ..inference.hypothesis import HypothesisTest
 from ..inference.linear import wald, zeros
@@ -77,64 +78,54 @@ def system_rsquared(fit: SystemFit, errors: Floats, by_equation: Floats) -> pd.S
     return pd.Series(out)
 
 
-def equal_across(equations: int, width: int, columns: list[int]) -> Floats:
+def _equal_across(equations: int, width: int, columns: range) -> Restrictions:
     """Rules that each of some columns has one coefficient in all equations."""
     rules = np.zeros((len(columns), equations - 1, equations, width))
     for rule, column in zip(rules, columns, strict=True):
         rule[:, 0, column] = -1
         rule[np.arange(equations - 1), np.arange(1, equations), column] = 1
-    return rules.reshape(-1, equations * width)
+    return zeros(rules.reshape(-1, equations * width))
 
 
 def poolability_by_wald(fit: SystemFit) -> Poolability:
     """Test equality across a system with one equation an entity."""
-    system, coef, covariance = fit.system, fit.solution.coef, fit.covariance
+    system, coef = fit.system, fit.solution.coef
     if system.entities is None:
         return unavailable("the equations are not one for each entity")
     group, size = str(system.entities.name), len(system.entities)
     if size < 2:
         return unavailable(f"there is only one {group}", group)
     width, first = len(coef) // size, int(system.equations[0].recipe.formula.intercept)
-    slopes = zeros(equal_across(size, width, list(range(first, width))))
-    levels = zeros(equal_across(size, width, list(range(first))))
-    h_beta, h_alpha, h_gamma = (
-        wald(rules, coef, covariance, plain(symbol), null)
-        for rules, symbol, null in zip(
-            (slopes, levels, slopes + levels), SYMBOLS, NULLS, strict=True
+
+    def test(which: int, columns: range) -> HypothesisTest:
+        rules = _equal_across(size, width, columns)
+        return wald(rules, coef, fit.covariance, plain(SYMBOLS[which]), NULLS[which])
+
+    h_beta, h_gamma = test(0, range(first, width)), test(2, range(width))
+    heading = f"Poolability across {group} (Wald tests)"
+    h_alpha = _beyond(h_beta, h_gamma)
+    return Poolability(h_beta, h_alpha, h_gamma, group, heading, _premise(fit, group))
+
+
+def _beyond(slopes: HypothesisTest, both: HypothesisTest) -> HypothesisTest:
+    """What equal intercepts add to the joint statistic, once the slopes are equal."""
+    test = replace(both, name=plain(SYMBOLS[1]), null=NULLS[1])
+    if both.df is None or slopes.df is None:
+        return test  # it fails as the joint test does, or the slopes are equal already
+    if both.df == slopes.df:
+        return HypothesisTest(
+            test.name, test.null, reason="the null holds by construction"
         )
-    )
-    if first and h_gamma.reason:
-        h_alpha = HypothesisTest(h_alpha.name, h_alpha.null, reason=h_gamma.reason)
-    elif (
-        first and not h_beta.reason
-    ):  # what the intercepts add once the slopes are equal
-        df = (h_gamma.df or 0) - (h_beta.df or 0)
-        h_alpha = HypothesisTest(
-            h_alpha.name, h_alpha.null, max(h_gamma.stat - h_beta.stat, 0), df
-        )
-        if not df:
-            h_alpha = HypothesisTest(
-                h_alpha.name, h_alpha.null, reason="the null holds by construction"
-            )
-    basis = (
-        "under the estimated error covariance"
-        if fit.plan.sigma is None
-        else "under the given error covariance"
-    )
-    basis = (
-        basis
-        if covariance.name == "unadjusted"
-        else f"with the {covariance.name} covariance"
-    )
-    premise = (
-        f"These are Wald tests {basis}, so they allow each {group} its own variance"
-    )
-    premise += " and correlation with the others." if fit.plan.full_cov else "."
-    return Poolability(
-        h_beta,
-        h_alpha,
-        h_gamma,
-        group,
-        f"Poolability across {group} (Wald tests)",
-        premise,
+    return replace(test, stat=max(both.stat - slopes.stat, 0), df=both.df - slopes.df)
+
+
+def _premise(fit: SystemFit, group: str) -> str:
+    origin = "estimated" if fit.plan.sigma is None else "given"
+    basis = f"under the {origin} error covariance"
+    if fit.covariance.name != "unadjusted":
+        basis = "with the fit's covariance"
+    more = " and correlation with the others" if fit.plan.full_cov else ""
+    return (
+        f"These are Wald tests {basis}, so they allow each {group} its own "
+        f"variance{more}."
     )

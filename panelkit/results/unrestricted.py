@@ -238,14 +238,11 @@ class UnrestrictedResults(Frozen):
                 f"Some coefficient is not identified in {counted(short, 'regression')}."
             )
         notes += separate.panel.dropped.notes
+        title = f"Unrestricted OLS: a regression for each {group}"
+        content = Content(title, tuple(grids), tuple(notes))
         if flag("poolability", poolability):
-            tests = self.poolability._describe(alpha)
-            grids, notes = [*grids, *tests.grids], [*notes, *tests.notes]
-        return Content(
-            f"Unrestricted OLS: a regression for each {group}",
-            tuple(grids),
-            tuple(notes),
-        )
+            return self.poolability._after(content, alpha)
+        return content
 
 
 def _quantiles(params: pd.DataFrame) -> Grid:
