@@ -12,7 +12,6 @@ import pandas as pd
 from .algebra import Floats, Ints
 from .algebra.groups import demean, renumber
 from .design.build import read_keys
-from .design.calendar import OBSERVED, make_calendar
 from .design.columns import floats, plain
 from .design.keys import warn_of_lookalikes
 from .design.labels import Key
@@ -129,19 +128,12 @@ def describe(
 
 
 def _gaps(entity: Key, time: Key, timeline: Timeline) -> tuple[Ints, list[str]]:
-    notes = []
-    try:
-        calendar = timeline.calendar
-        places = calendar.positions(time.labels) // calendar.step
-    except PanelError:
-        notes = [
-            "The periods have no regular calendar, so gaps are counted among those "
-            "observed."
-        ]
-        try:
-            places = make_calendar(time.labels, OBSERVED).positions(time.labels)
-        except PanelError:
-            places = np.arange(len(time.labels))
+    places, regular = timeline.places(time.labels)
+    notes = (
+        []
+        if regular
+        else ["The periods are irregular, so gaps count only those observed."]
+    )
     by_entity = pd.Series(places[time.groups.codes]).groupby(entity.groups.codes)
     return np.maximum(
         by_entity.max() - by_entity.min() + 1 - entity.groups.counts, 0

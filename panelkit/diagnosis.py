@@ -20,12 +20,11 @@ from .models.random import RandomEffects
 from .models.within import PanelOLS
 from .report.content import H_ALPHA, H_BETA, H_GAMMA, Content, Grid
 from .report.table import Table
-from .results.dependence import CD_NULL
+from .results.dependence import CD_NULL, cross_sectional
 from .results.hausman import NULL as HAUSMAN_NULL
 from .specification import (
     breusch_pagan,
     hausman,
-    pesaran_cd,
     wooldridge_serial,
 )
 
@@ -212,7 +211,7 @@ def _findings(panel: Panel) -> dict[str, _Finding]:
         ),
         "cross_sectional": _Finding(
             "Pesaran CD",
-            _attempt(CD_NULL, lambda: pesaran_cd(fixed())),
+            _attempt(CD_NULL, lambda: cross_sectional(fixed()._fit, strict=True)),
             "add time effects, or use Driscoll-Kraay errors.",
             call('cov_type="kernel"'),
         ),

@@ -12,7 +12,6 @@ import pandas as pd
 from .design.build import read_keys
 from .design.shards import Shards
 from .design.source import Source
-from .design.systems import in_time_order
 from .errors import PanelError, probability, unknown
 from .estimation.separate import Separate
 from .estimation.within import fit_within
@@ -24,6 +23,8 @@ from .results.single import PanelResults
 from .results.unrestricted import UnrestrictedResults
 
 __all__ = ["coefficients", "coverage", "effects", "slopes"]
+
+_MOST_PERIODS = 100_000
 
 
 def coefficients(
@@ -196,21 +197,21 @@ def coverage(
     if isinstance(data, PanelResults | UnrestrictedResults):
         if entity is not None or time is not None:
             raise PanelError("Results know their keys. Leave entity= and time= out.")
-        keys = data.model._panel.shards.only("plot.coverage").keys
+        panel = data.model._panel
+        keys, timeline = panel.shards.only("plot.coverage").keys, panel.recipe.timeline
     else:
-        coded = read_keys(Source(data), entity, time, None)[0]
+        coded, timeline = read_keys(Source(data), entity, time, None)
         rows = np.flatnonzero(~np.any([key.missing for key in coded.values()], axis=0))
         keys = {role: key.key(rows) for role, key in coded.items()}
     if "time" not in keys or not len(keys["time"].labels):
         raise PanelError(
             "plot.coverage needs rows with a time key. Pass time= with entity=."
         )
-    order = in_time_order(keys["time"].labels)
-    periods = np.argsort(order)[keys["time"].groups.codes]
-    return drawing.presence(
-        keys["entity"].groups.codes,
-        periods,
-        keys["entity"].labels,
-        keys["time"].labels[order],
-        ax,
-    )
+    entities, periods = keys["entity"], keys["time"]
+    places = timeline.places(periods.labels)[0]
+    if places.max() > _MOST_PERIODS:  # too sparse to draw with its gaps
+        places = np.argsort(np.argsort(places))
+    names = np.full(places.max() + 1, "", dtype=object)
+    names[places] = periods.labels.astype(object)
+    axis, columns = pd.Index(names, name=periods.name), places[periods.groups.codes]
+    return drawing.presence(entities.groups.codes, columns, entities.labels, axis, ax)

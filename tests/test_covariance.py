@@ -246,3 +246,19 @@ def test_refusals(panel, options, message):
     data = panel.assign(one=1, holes=[None, *panel["g"][1:]])
     with pytest.raises(pk.PanelError, match=message):
         pk.fit(FORMULA, data, **options)
+
+
+def test_repairing_the_intercept_leaves_the_slopes_alone(data):
+    res = pk.fit(FORMULA, data, "twoway", cluster=["firm", "year"])
+    assert (
+        np.linalg.eigvalsh(
+            sandwich(data, together(data, "firm", "year"), "firm", "year")
+        )[0]
+        < 0
+    )
+    assert np.linalg.eigvalsh(res.cov)[0] > -1e-15
+    close(
+        res.std_errors[1:],
+        pk.fit(FORMULA + " - 1", data, "twoway", cluster=["firm", "year"]).std_errors,
+    )
+    assert "whose variance was raised" in words(res)

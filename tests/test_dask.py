@@ -121,6 +121,21 @@ def test_lags_missing_values_and_text_keys():
     same_fit(res, expected)
 
 
+def test_residuals_can_be_assigned_to_a_frame_without_an_index(tmp_path):
+    for k in range(3):
+        DATA[DATA["firm"] % 3 == k].to_parquet(tmp_path / f"{k}.parquet", index=False)
+    frame = dd.read_parquet(tmp_path)
+    res = pk.fit(FORMULA, frame, **KEYS)
+    found = (
+        frame.assign(e=res.resids, fit=frame["y"] - res.resids)
+        .compute()
+        .sort_values(["firm", "year"])
+    )
+    close(found["e"], pk.fit(FORMULA, DATA, **KEYS).resids)
+    close(found["fit"] + found["e"], DATA["y"])
+
+
+@pytest.mark.filterwarnings("ignore:The rows were shuffled")
 def test_row_output_is_lazy_and_results_pickle():
     res, expected = both("scattered", model="twoway", cluster="firm")
     res = pickle.loads(pickle.dumps(res))
@@ -154,7 +169,8 @@ def test_grouped_frames_are_not_shuffled_and_passes_are_few(monkeypatch):
     [
         ("y ~ center(x)", {}, "may depend on other rows"),
         ("y ~ I(x - x.mean())", {}, "may depend on other rows"),
-        ("y ~ np.cumsum(x)", {}, "may depend on other rows"),
+        ("y ~ np.isin(firm, sector)", {}, "may depend on other rows"),
+        ("y ~ log(xx)", {}, "Did you mean 'x'"),
         ("y ~ x | firm + g", {}, "only entity and time"),
         ("y ~ xx", {}, "Did you mean 'x'"),
         (FORMULA, {"model": "mean_group"}, "in memory"),

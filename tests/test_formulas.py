@@ -130,6 +130,8 @@ def test_a_typo_does_not_resolve_to_the_callers_variable(panel):
         ("y ~ my x", "my column"),
         ("y ~ (x", "Cannot read"),
         ("y ~ x.shift(1)", "Use lag"),
+        ("y ~ log(w).diff()", "across entities"),
+        ("y ~ x.rolling(2).mean()", "across entities"),
         ("y ~ I(3)", "one value for each"),
         ("y ~ C(g, Treatment('q'))", "Cannot code"),
         ("y ~ C(g, levels=['a', 'b'])", "levels omit: 'c'"),

@@ -417,3 +417,64 @@ def test_datasets_are_fresh_and_credited():
         ]
     with pytest.raises(pk.PanelError, match="Did you mean 'grunfeld'"):
         pk.datasets.load("grunfield")
+
+
+def test_a_series_with_a_default_index_is_not_trusted_blindly(flat, panel):
+    same_fit(
+        pk.fit(FORMULA, panel, weights=flat["w"]),
+        fit(flat, model="within", weights="w"),
+    )
+    with pytest.raises(
+        pk.PanelError, match="nor do its values match the column 'firm'"
+    ):
+        pk.fit(FORMULA, panel.sort_values("y"), cluster=flat["firm"])
+    with pytest.warns(pk.PanelWarning, match="by position"):
+        pk.fit(FORMULA, panel, weights=flat["w"].rename(None))
+
+
+@pytest.mark.parametrize(
+    "term", ["frame.x", "frame['x']", "I(parts['a'].x.abs())", "I(frame.x * 2) "]
+)
+def test_the_callers_series_are_matched_by_label(flat, term):
+    frame = flat.assign(x=flat["x"].abs()).sample(frac=1, random_state=0)
+    parts = {"a": frame.sort_index()}  # noqa: F841
+    res = pk.fit("y ~ " + term, frame, **KEYS)
+    close(res.tstats, pk.fit("y ~ x", frame, **KEYS).tstats)
+
+
+def test_filling_one_variable_does_not_excuse_another(flat):
+    holed = flat.assign(z=flat["z"].mask(flat.index < 9))
+    with pytest.warns(pk.PanelWarning, match="missing z: 9"):
+        same_fit(
+            fit(holed, "y ~ I(x.fillna(0) * (z > 0))"),
+            fit(flat[9:], "y ~ I(x * (z > 0))"),
+        )
+    with pytest.warns(pk.PanelWarning, match="missing lag"):
+        same_fit(
+            fit(flat, "y ~ I(lag(x.fillna(0)) > 2)"), fit(flat, "y ~ I(lag(x) > 2)")
+        )
+    same_fit(
+        fit(holed, "y ~ np.where(np.isnan(z), 0, z)"), fit(holed.fillna(0), "y ~ z")
+    )
+
+
+def test_integers_keep_their_text_and_all_their_digits(flat):
+    same_fit(
+        fit(flat, "y ~ x:I(year.astype(str) == '2003')"),
+        fit(flat, "y ~ x:I(year == 2003)"),
+    )
+    huge = flat.assign(
+        b=(10**17 + flat["sector"]).astype("Int64").mask(flat.index == 0)
+    )
+    with pytest.warns(pk.PanelWarning, match="missing b: 1"):
+        same_fit(
+            fit(huge, "y ~ C(b)", "pooled"), fit(flat[1:], "y ~ C(sector)", "pooled")
+        )
+    same_fit(fit(flat.astype({"firm": ">i8", "x": ">f8"})), fit(flat))
+
+
+def test_new_data_may_spell_values_differently(flat):
+    data = flat.assign(a=flat["x"] > 2, b=(flat["z"] > 0) * 1, year=dates(flat["year"]))
+    res = fit(data, "y ~ a + b")
+    new = data.assign(a=data["a"] * 1, b=data["b"] > 0, year=data["year"].dt.date)
+    close(res.predict(data=new, effects=True), data["y"] - res.resids)

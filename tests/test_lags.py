@@ -40,6 +40,10 @@ def relabel(data, labels):
     )
 
 
+# One date in each year to June, though two in every other calendar year.
+FISCAL = pd.to_datetime(
+    [f"{y}-{m}-15" for y in range(2000, 2014, 2) for m in (2, 12)], format="%Y-%m-%d"
+)
 WAVES = [f"wave {letter}" for letter in "qwertyuiopasdf"]
 
 
@@ -63,6 +67,9 @@ WAVES = [f"wave {letter}" for letter in "qwertyuiopasdf"]
         ),
         (pd.date_range("2021-03-22", periods=14, tz="Europe/Paris"), None),
         (pd.date_range("2021-03-22", periods=14).astype(str), pd.Timedelta(days=1)),
+        (pd.date_range("2001", periods=14, freq="MS"), pd.DateOffset(months=1)),
+        (FISCAL, "Y-JUN"),
+        (FISCAL, "YS-JUL"),
         (pd.Categorical(WAVES, WAVES, ordered=True), None),
     ],
 )
@@ -84,6 +91,9 @@ def test_consecutive_observed_periods():
         (np.cumsum([2, 3] * 7), None, "irregularly"),
         (pd.bdate_range("2024-01-01", periods=14), None, "trading days"),
         ([*range(200101, 200113), 200201, 200202], None, "packed"),
+        ([2000 + q // 4 + (q % 4 + 1) / 10 for q in range(14)], None, "packed"),
+        ([*range(9801, 9813), 9901, 9902], None, "packed"),
+        (pd.date_range("2001", periods=14, freq="YS"), "Y-bogus", "not a frequency"),
         (WAVES, None, "no known order"),
         (range(14), "M", "does not suit"),
         (range(14), 0, "positive"),

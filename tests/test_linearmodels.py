@@ -152,6 +152,14 @@ def test_a_full_set_of_dummies_counts_as_a_constant():
     close(ours.f_statistic_robust.stat, theirs.f_statistic.stat)
 
 
+def test_deeper_import_paths():
+    from panelkit.panel.model import PanelOLS
+    from panelkit.panel.results import compare
+    from panelkit.system.model import SUR
+
+    assert (PanelOLS, compare, SUR) == (pk.PanelOLS, pk.compare, pk.SUR)
+
+
 def test_hausman_method_and_compare():
     fits = {}
     for package in (pk.panel, lm.panel):

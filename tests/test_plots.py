@@ -51,6 +51,11 @@ def test_coverage(panel):
         close(image.sum(axis=0), panel.groupby("year").size())
 
 
+def test_coverage_shows_a_period_that_all_lack(balanced):
+    image = pk.plot.coverage(balanced.query("year != 2003")).images[0].get_array()
+    close(image.sum(axis=0), [12, 12, 12, 0, 12, 12, 12, 12, 12])
+
+
 def test_ten_thousand_entities_get_few_labels():
     res = pk.fit(FORMULA, make_panel(10_000, 8, keep=0.8), "twoway")
     for plot in (pk.plot.effects, pk.plot.slopes, pk.plot.coverage):

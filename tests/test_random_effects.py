@@ -215,3 +215,14 @@ def test_a_component_set_to_zero_is_said_aloud(grunfeld):
 def test_refusals(panel, options, message):
     with pytest.raises(pk.PanelError, match=message):
         random(panel, **options)
+
+
+@pytest.mark.parametrize("column", ["y", "x"])
+@pytest.mark.parametrize("method", ["ml", "swamy-arora", "wallace-hussain"])
+def test_two_way_components_ignore_a_shift(method, column):
+    data = make_panel(30, 8, keep=0.8)
+    fits = (
+        random(d, effects="twoway", method=method)
+        for d in (data, data.assign(**{column: data[column] + 1e9}))
+    )
+    close(*(fit.variance_components for fit in fits), 1e-4)

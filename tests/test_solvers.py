@@ -143,6 +143,9 @@ def test_disconnected_panel(balanced):
     assert res.df_resid == dense.df == len(data) - 2 - (12 + 9 - 2)
     close(res.std_errors[1:], dense.se[1:3])
     assert "compared only within a component" in words(res)
+    with pytest.warns(pk.PanelWarning, match="different components"):
+        predicted = res.predict(data=balanced, effects=True)["predictions"]
+    close(predicted.dropna(), data["y"] - dense.resids)
     with pytest.raises(pk.PanelError, match="disconnected"):
         res.intercepts()
 
@@ -252,11 +255,11 @@ def test_mundlak_identity(balanced):
     close(res.predict(data=balanced.iloc[:4]), res.fitted_values.iloc[:4])
 
 
-@pytest.mark.parametrize("effects", ["entity", "time"])
-def test_mundlak_gives_within_slopes_when_unbalanced(panel, effects):
-    key = {"entity": "firm", "time": "year"}[effects]
-    dense = ols(np.column_stack([design(panel), dummies(panel, key)]), panel["y"])
-    close(
-        pk.fit(FORMULA, panel, "mundlak", effects=effects).params[["x", "z"]],
-        dense.coef[1:3],
-    )
+@pytest.mark.parametrize(
+    ("effects", "keys"),
+    [("entity", ["firm"]), ("time", ["year"]), ("twoway", ["firm", "year"])],
+)
+def test_mundlak_gives_within_slopes_when_unbalanced(panel, effects, keys):
+    dense = ols(np.column_stack([design(panel), dummies(panel, *keys)]), panel["y"])
+    res = pk.fit(FORMULA, panel, "mundlak", effects=effects)
+    close(res.params[["x", "z"]], dense.coef[1:3])

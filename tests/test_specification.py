@@ -46,6 +46,12 @@ def test_pesaran_cd(kind):
 def test_pesaran_cd_warns_of_time_effects(panel):
     with pytest.warns(pk.PanelWarning, match="biased downward"):
         pk.pesaran_cd(pk.fit(FORMULA, panel, "twoway"))
+    with pytest.warns(pk.PanelWarning, match="biased downward"):
+        pk.pesaran_cd(pk.fit(FORMULA + " + C(year)", panel, weights="w"))
+    assert (
+        "biased"
+        in pk.diagnose(FORMULA + " + C(year)", panel).tests["cross_sectional"].reason
+    )
 
 
 @pytest.mark.parametrize("more", [[], ["trait"]])
@@ -77,6 +83,7 @@ def test_hausman_checks_its_premises(panel):
         (pk.fit(FORMULA, panel[1:]), re, "same sample"),
         (pk.fit("v ~ x + z", panel), re, "same sample"),
         (pk.fit(FORMULA, panel, "twoway"), re, "same effects"),
+        (fe, pk.fit(FORMULA, panel, "mundlak"), "Mundlak"),
         (pk.fit("y ~ x", panel), re, "only one has 'z'"),
         (pk.fit(FORMULA, panel, cluster="firm"), re, "unadjusted"),
     ]:

@@ -277,3 +277,27 @@ def test_multivariate_tests_against_dense_eigenvalues(wide, terms):
     )
     if terms == ["x"]:  # with one restriction all four are Hotelling's exact F
         close(table["pval"], [stats.f.sf(roots.max() * 53 / 3, 3, 53)] * 4)
+
+
+def test_changes_in_shares_add_up_too(wide):
+    with pytest.raises(pk.PanelError, match="add up"):
+        pk.fit({"a": "y ~ x", "b": "v ~ z", "c": "I(-y - v) ~ w"}, wide, "sur")
+    assert pk.fit({"a": "y ~ x", "b": "y ~ z"}, wide, "sur").df_model == 4
+
+
+def test_singularity_is_judged_on_the_restricted_residuals():
+    data = make_panel(8, 8)
+    x, y = design(data), data["y"].to_numpy()
+    resids = ols(x, y).resids.reshape(8, 8)
+    res = pk.fit(FORMULA, data, "sur", common=["Intercept", "x", "z"])
+    close(res.params[:3], gls(x, y, resids @ resids.T / 8)[0], 1e-7)
+
+
+def test_a_labelled_row_covariance_is_matched_by_label(wide):
+    rows = pd.DataFrame(linalg.toeplitz(0.6 ** np.arange(60)))
+    order = np.random.default_rng(0).permutation(60)
+    fits = (
+        pk.fit("y + v ~ x", wide, "multivariate", row_cov=r)
+        for r in (rows.to_numpy(), rows.iloc[order, order])
+    )
+    close(*(fit.params for fit in fits))

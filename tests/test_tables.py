@@ -277,3 +277,9 @@ def test_maketables(fits):
     assert all(
         part in text for part in ["0.110", "0.015", "200", "0.767", "clustered by firm"]
     )
+
+
+def test_own_rows_by_label_and_a_summarys_parts(fits):
+    table = pk.compare(fits, rows={"Mine": {"RE": "c", "Pooled": "a"}}, stats=None)
+    assert "Mine a c" in words(table)
+    assert fits["FE"].summary.tables[1].as_csv().startswith(",Estimate")

@@ -60,7 +60,7 @@ def scale_rows(matrix: Matrix, by: Floats) -> Matrix:
     return matrix * by[:, None]
 
 
-def components(links: Matrix) -> Ints:
+def connected(links: Matrix) -> Ints:
     """Label the columns of a cross-table that its rows connect."""
     if not sparse.issparse(links) and links.all(axis=1).any():
         return np.zeros(links.shape[1], dtype=np.intp)  # one full row joins them all
@@ -163,7 +163,7 @@ class Schur:
             partners.append(
                 own + (sparse.identity if sparse.issparse(own) else np.eye)(size)
             )
-        return max(map(components, partners), key=lambda labels: int(labels.max()))
+        return max(map(connected, partners), key=lambda labels: int(labels.max()))
 
     def solve(self) -> MinorEffects:
         """Find the minor effects of every column.
@@ -184,7 +184,9 @@ class Schur:
                 parts.codes
             ]
         noise = error * np.sqrt(self.squares)
-        return MinorEffects(self.spans, values, weight, int(free.sum()), noise)
+        return MinorEffects(
+            self.spans, values, weight, int(free.sum()), noise, labels[0]
+        )
 
     def _solve_for(self, free: Bools) -> tuple[Floats, float]:
         scale = free / np.sqrt(self.gram.diagonal())
@@ -212,6 +214,7 @@ class MinorEffects:
     weight: Floats
     rank: int
     noise: Floats  # what may remain of each column that the effects absorb
+    component: Ints  # of each level of the first factor, with the major one
 
 
 def incidence(major: Groups, minors: list[Groups], weights: Floats | None) -> Matrix:

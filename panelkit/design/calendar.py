@@ -28,6 +28,10 @@ _UNITS = {
     "B": "B",
     "D": "D",
 }
+_ANCHORS = {
+    **dict.fromkeys("YQ", "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC"),
+    "W": "MON TUE WED THU FRI SAT SUN",
+}
 _MONTHS = {"Y": 12, "Q": 3, "M": 1}
 
 
@@ -75,6 +79,14 @@ def time_order(labels: pd.Index) -> Ints:
     return np.asarray(chronology(labels).argsort())
 
 
+def in_time_order(labels: pd.Index) -> Ints:
+    """Order time labels if they have an order."""
+    try:
+        return time_order(labels)
+    except PanelError:  # only a kernel covariance needs an order, and it asks again
+        return np.arange(len(labels))
+
+
 @dataclass(frozen=True, eq=False)
 class Calendar:
     """A way to count time, and the count that makes one period."""
@@ -83,6 +95,7 @@ class Calendar:
     step: int
     known: pd.Index  # the chronology that it was made for
     width: float = 1.0  # of a period, when labels are fractions
+    start: int = 0  # months after January, or days after Monday, that periods begin
 
     def positions(self, labels: pd.Index) -> Ints:
         """Place time labels on the calendar."""
@@ -97,7 +110,7 @@ class Calendar:
             return places
         if self.unit in ("count", "fraction"):
             return self._counted(times)
-        return _ordinals(times, self.unit)
+        return _ordinals(times, self.unit, self.start)
 
     def _counted(self, times: pd.Index) -> Ints:
         if isinstance(times, pd.PeriodIndex):
@@ -124,13 +137,14 @@ def _family(times: pd.Index) -> str:
     )
 
 
-def _ordinals(times: pd.Index, unit: str) -> Ints:
+def _ordinals(times: pd.Index, unit: str, start: int = 0) -> Ints:
     dates = times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times
     if unit == "instant":
         return np.asarray(dates.as_unit("ns").asi8, dtype=np.intp)
     days = dates.tz_localize(None).to_numpy().astype("datetime64[D]")
     if unit in _MONTHS:
-        return np.asarray(days.astype("datetime64[M]").astype(np.intp) // _MONTHS[unit])
+        months = np.asarray(days.astype("datetime64[M]"), dtype=np.intp)
+        return (months - start) // _MONTHS[unit]
     if unit == "B":
         if not np.is_busday(days).all():
             raise PanelError(
@@ -138,7 +152,7 @@ def _ordinals(times: pd.Index, unit: str) -> Ints:
             )
         return np.asarray(np.busday_count(np.datetime64(0, "D"), days), dtype=np.intp)
     count = np.asarray(days.astype(np.intp))
-    return (count + 3) // 7 if unit == "W" else count  # weeks start on Monday
+    return (count + 3 - start) // 7 if unit == "W" else count  # day 0 is a Thursday
 
 
 def make_calendar(labels: pd.Index, time_step: Any) -> Calendar:
@@ -163,17 +177,26 @@ def make_calendar(labels: pd.Index, time_step: Any) -> Calendar:
             f"time_step={time_step!r} does not suit time labels that are numbers. "
             f"Pass a number, or {OBSERVED!r}."
         )
-    return Calendar(*_frequency(time_step), times)
+    unit, step, start = _frequency(time_step)
+    return Calendar(unit, step, times, start=start)
 
 
-def _frequency(time_step: Any) -> tuple[str, int]:
+def _frequency(time_step: Any) -> tuple[str, int, int]:
+    """Read a frequency as a unit, a number of them, and where they start."""
     text = getattr(time_step, "freqstr", time_step)
+    if type(time_step) is pd.DateOffset and len(time_step.kwds) == 1:
+        ((word, number),) = time_step.kwds.items()
+        if word in ("years", "months", "weeks", "days"):
+            text = f"{number * time_step.n}{word[0].upper()}"
     for unit, pattern in _UNITS.items():
-        found = isinstance(text, str) and re.fullmatch(
-            rf"([1-9]\d*)?{pattern}(-\w+)?", text
-        )
-        if found:
-            return unit, int(found[1] or 1)
+        found = re.fullmatch(rf"([1-9]\d*)?({pattern})(?:-(\w+))?", str(text))
+        anchors = _ANCHORS.get(unit, "").split()
+        if found and found[3] in (None, *anchors):
+            ends = not found[2].endswith(
+                "S"
+            )  # an anchor names the last part, or the first
+            start = anchors.index(found[3]) + ends if found[3] else 0
+            return unit, int(found[1] or 1), start
     try:
         if isinstance(time_step, Real):
             raise ValueError
@@ -183,7 +206,7 @@ def _frequency(time_step: Any) -> tuple[str, int]:
     if nanoseconds <= 0:
         raise PanelError(f"time_step={time_step!r} is not a frequency. {_ASK}")
     days, rest = divmod(nanoseconds, 86_400 * 10**9)
-    return ("instant", nanoseconds) if rest else ("D", days)
+    return ("instant", nanoseconds, 0) if rest else ("D", days, 0)
 
 
 def _infer(times: pd.Index) -> Calendar:
@@ -200,7 +223,7 @@ def _infer(times: pd.Index) -> Calendar:
         raise PanelError(
             f"The periods {listing(times, 5)} are irregularly spaced. {_ASK}"
         )
-    if times.dtype.kind in "iu" and _packs_dates(times.to_numpy(), gaps > step):
+    if times.dtype.kind in "iuf" and _packs_dates(times.to_numpy(), gaps > step):
         raise PanelError(
             f"The periods {listing(times, 3)} look like dates packed into numbers, "
             f"which jump at each month's or year's end. Convert them to dates. {_ASK}"
@@ -208,12 +231,14 @@ def _infer(times: pd.Index) -> Calendar:
     return Calendar(calendar.unit, step, times, calendar.width)
 
 
-def _packs_dates(values: Ints, jumps: Any) -> bool:
-    """Spot 200112 followed by 200201, and the like for quarters and days."""
+def _packs_dates(values: Any, jumps: Any) -> bool:
+    """Spot a jump at every year's end: 200112 to 200201, or 2001.4 to 2002.1."""
     for base, most in ((10, 4), (100, 53), (10_000, 1231)):
-        year, rest = np.divmod(values, base)
-        if ((year >= 1800) & (year <= 2100) & (rest >= 1) & (rest <= most)).all():
-            return bool(jumps.any())
+        packed = values * base if values.dtype.kind == "f" else values
+        year, rest = np.divmod(np.round(packed), base)
+        ends = np.diff(year) > 0
+        if ends.any() and jumps[ends].all() and ((rest >= 1) & (rest <= most)).all():
+            return True
     return False
 
 

@@ -14,6 +14,7 @@ import patsy
 from ..algebra import Floats, Ints
 from ..errors import PanelError, listing
 from .formula import Formula, display
+from .labels import code as code_labels
 from .labels import locate
 from .variables import Variable
 
@@ -53,6 +54,7 @@ class Coder:
         self, variables: dict[str, Variable], rows: Ints | None, out: Floats
     ) -> None:
         """Write the columns for the given rows, or for all."""
+        variables = {f: _as_fitted(variables[f], s) for f, s in self.shapes.items()}
         codes = {
             factor: _codes(factor, variables[factor], shape, rows)
             for factor, shape in self.shapes.items()
@@ -81,6 +83,16 @@ def copy_rows(values: Floats, rows: Ints | None, out: Floats) -> None:
         values.take(rows, out=out, mode="clip")
 
 
+def _as_fitted(variable: Variable, shape: Shape) -> Variable:
+    """Let new data say True for 1, or 1 for True."""
+    coded, numbers = variable.labels, variable.numbers
+    if shape.levels is None and coded is not None and coded.labels.dtype == bool:
+        return Variable({}, coded.labels.to_numpy(float)[coded.codes, None])
+    if shape.levels is not None and shape.levels.dtype == bool and numbers is not None:
+        return Variable({}, labels=code_labels("", pd.Series(numbers[:, 0])))
+    return variable
+
+
 def _codes(
     factor: str, variable: Variable, shape: Shape, rows: Ints | None
 ) -> Ints | None:
@@ -105,6 +117,10 @@ def _codes(
 def make_coder(formula: Formula, shapes: dict[str, Shape], rows: int) -> Coder:
     """Choose contrasts and names for a formula's terms."""
     _check_size(formula, shapes, rows)
+    if formula.intercept and ("Intercept",) in formula.terms:
+        raise PanelError(
+            "The column 'Intercept' clashes with the formula's own. Add '0 +'."
+        )
     factors = {code: patsy.LookupFactor(code) for code in formula.factors}
     terms = [patsy.Term([factors[code] for code in term]) for term in formula.terms]
     specimen = {code: _specimen(shapes[code]) for code in factors}

@@ -10,6 +10,7 @@ import pandas as pd
 from ..algebra import Floats
 from ..errors import PanelError, show
 
+EXACT = 2**53  # larger integers are identifiers, which a float would round
 _NUMBERS = {"floating", "integer", "mixed-integer-float", "decimal"}
 _DATES = {"date", "datetime", "datetime64", "period", "timedelta", "timedelta64"}
 _LOOKS_NUMERIC = re.compile(
@@ -20,7 +21,7 @@ _MEANS_MISSING = {"", ".", "..", "-", "--", "?", "na", "n/a", "#n/a", "nan", "nu
 
 
 def plain(column: pd.Series) -> pd.Series:
-    """Convert to float64, int64, bool or nullable boolean; leave labels and dates."""
+    """Convert to float64, int64 or bool, nullable if need be; leave labels alone."""
     dtype = column.dtype
     if isinstance(dtype, pd.CategoricalDtype):
         return column
@@ -40,12 +41,13 @@ def plain(column: pd.Series) -> pd.Series:
     if kind == "b":
         flags = pd.Series(column.to_numpy(dtype=object, na_value=False).astype(bool))
         return flags.astype("boolean").mask(missing) if missing.any() else flags
-    if (
-        kind != "f"
-        and not missing.any()
-        and abs(int(column.max() if len(column) else 0)) < 2**63
-    ):
-        return column.astype(np.int64)
+    if kind != "f" and not missing.all():
+        present = column[~missing]
+        size = max(abs(int(present.min())), abs(int(present.max())))
+        if size < 2**63 and not missing.any():
+            return column.astype(np.int64)
+        if EXACT <= size < 2**63:
+            return present.astype("Int64").reindex(column.index)
     values = np.full(len(column), np.nan)
     values[~missing] = column[~missing].to_numpy(dtype=float)
     return pd.Series(values, copy=False)

@@ -12,10 +12,9 @@ from typing import Any, TypeVar
 
 import cloudpickle
 import dask
-import dask.dataframe
 import pandas as pd
 
-from ..errors import PanelError
+from ..errors import PanelError, warn
 from .shards import Shards, add
 
 T = TypeVar("T")
@@ -31,10 +30,15 @@ class Partitions:
 
     frame: Any
     progress: bool | None
+    unmatched: bool = False  # whether a shuffle may have cut its ties to the caller's
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A frame's graph may hold functions that only cloudpickle can store.
-        return _unpack_frame, (cloudpickle.dumps(self.frame), self.progress)
+        return _unpack_frame, (
+            cloudpickle.dumps(self.frame),
+            self.progress,
+            self.unmatched,
+        )
 
     def compute(self, task: Any) -> Any:
         """Run a task on the current client, or else on the local scheduler."""
@@ -64,8 +68,8 @@ class Partitions:
         return future.result()
 
 
-def _unpack_frame(frame: bytes, progress: bool | None) -> Partitions:
-    return Partitions(pickle.loads(frame), progress)
+def _unpack_frame(frame: bytes, *rest: Any) -> Partitions:
+    return Partitions(pickle.loads(frame), *rest)
 
 
 class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
@@ -124,15 +128,10 @@ class DaskShards(Shards[T]):
         """Add a step to every later pass."""
         return DaskShards(self._partitions, (*self._steps, function))
 
-    def _tasks(self, function: Callable[[T], Any], empty: Any = None) -> list[Any]:
-        packed, run = dask.delayed(_pack((*self._steps, function))), dask.delayed(_run)
-        return [
-            run(packed, part, empty) for part in self._partitions.frame.to_delayed()
-        ]
-
     def sum(self, function: Callable[[T], U]) -> U:
         """Make one pass."""
-        tasks = self._tasks(function)
+        packed, run = dask.delayed(_pack((*self._steps, function))), dask.delayed(_run)
+        tasks = [run(packed, part) for part in self._partitions.frame.to_delayed()]
         while len(tasks) > 1:
             starts = range(0, len(tasks), _FAN_IN)
             tasks = [dask.delayed(_add_all)(*tasks[i : i + _FAN_IN]) for i in starts]
@@ -146,6 +145,13 @@ class DaskShards(Shards[T]):
             meta = pd.Series([], index, float, names)
         else:
             meta = pd.DataFrame(index=index, columns=names, dtype=float)
-        return dask.dataframe.from_delayed(
-            self._tasks(function, meta), meta, verify_meta=False
+        if self._partitions.unmatched:
+            warn(
+                "The rows were shuffled by entity, so they can be matched to the "
+                "frame's only if its index is unique. To add them as a column, fit "
+                "on frame.shuffle(entity)."
+            )
+        run = functools.partial(_run, _pack((*self._steps, function)), empty=meta)
+        return self._partitions.frame.map_partitions(
+            run, meta=meta, enforce_metadata=False
         )

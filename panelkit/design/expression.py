@@ -20,19 +20,15 @@ import pandas as pd
 
 from ..algebra import Bools, Floats, Ints
 from ..errors import PanelError, nearest, unknown
-from .columns import floats, plain, refuse_numeric_text
+from .code import tolerated
+from .columns import EXACT, floats, plain, refuse_numeric_text
 from .formula import KEYWORDS, display
 from .scope import Scope
 from .source import Source, by_position
-from .transforms import Labelled, Learnt, Shift, stateful, transformed
+from .transforms import Labelled, Learnt, Shift, categorical, stateful, transformed
 
 Causes = dict[str, Bools]
 
-_HANDLES_MISSING = {"fillna", "isna", "isnull", "notna", "notnull", "isnan"}
-_HANDLES_MISSING |= {"nan_to_num", "isfinite"}
-_IGNORES_ENTITIES = {"shift": "lag", "diff": "diff", "pct_change": "diff"}
-_BINDS_NAMES = (ast.Lambda, ast.comprehension, ast.NamedExpr)
-_NEEDS_INTEGERS = (ast.BitAnd, ast.BitOr, ast.Invert, ast.Subscript)
 PENDING = object()  # a value that must wait for the row mask
 
 
@@ -44,43 +40,6 @@ class Value:
     causes: Causes
 
 
-def syntax(code: str) -> ast.expr:
-    """Parse a factor's code, and refuse what cannot mean what it seems to."""
-    try:
-        tree = ast.parse(code, mode="eval").body
-    except (SyntaxError, ValueError):
-        raise PanelError(
-            f"Cannot read {display(code)!r} in the formula. Quote a column name that "
-            "has spaces or symbols, or is a Python keyword, as in `my column`."
-        ) from None
-    for node in ast.walk(tree):
-        if isinstance(node, ast.BitXor):
-            raise PanelError(
-                f"'^' in {display(code)!r} is not a power in Python. Write I(x**2) for "
-                "a square, or a:b for an interaction."
-            )
-        if isinstance(node, _BINDS_NAMES):
-            raise PanelError(
-                f"{display(code)!r} has a lambda, comprehension or assignment. Move it "
-                "into a function or a column."
-            )
-    return tree
-
-
-def columns_in(code: str, scope: Scope) -> list[Any]:
-    """List the columns that a factor's code may read."""
-    if scope.column(code) is not None:
-        return [scope.column(code)]
-    nodes = list(ast.walk(syntax(code)))
-    calls = [node for node in nodes if isinstance(node, ast.Call)]
-    called = {id(call.func) for call in calls}
-    words = [n.id for n in nodes if isinstance(n, ast.Name) and id(n) not in called]
-    for call in calls:
-        if getattr(call.func, "id", "") == "Q":
-            words += [str(getattr(argument, "value", "")) for argument in call.args]
-    return [scope.column(word) for word in words if scope.column(word) is not None]
-
-
 @dataclass(eq=False)
 class Evaluator:
     """Evaluates code on one frame."""
@@ -90,15 +49,9 @@ class Evaluator:
     neighbours: Callable[[int], Ints]
     memory: dict[str, Learnt]
 
-    def value(
-        self, tree: ast.expr, keep: Bools | None, integers: bool = False
-    ) -> Value:
+    def value(self, tree: ast.expr, keep: Bools | None) -> Value:
         """Evaluate. Without ``keep``, a stateful transform leaves the value pending."""
-        nodes = list(ast.walk(tree))
-        words = {getattr(n, "attr", None) or getattr(n, "id", None) for n in nodes}
-        # Integers overflow silently, so they stay only where floats would not serve.
-        integers |= "C" in words or any(isinstance(n, _NEEDS_INTEGERS) for n in nodes)
-        binder = _Binder(self, keep, integers, bool(words & _HANDLES_MISSING))
+        binder = _Binder(self, keep, tolerated(tree))
         text = display(ast.unparse(tree))
         try:
             with np.errstate(all="ignore"):
@@ -112,9 +65,13 @@ class Evaluator:
         except Exception as error:
             for name, column in binder.columns.items():
                 refuse_numeric_text(column, name)
-            raise PanelError(
-                f"Cannot evaluate {text!r}: {type(error).__name__}: {error}"
-            ) from error
+            problem = f"{type(error).__name__}: {error}"
+            if "outermost knots" in problem:
+                problem = (
+                    "some values lie outside its bounds; set lower_bound= and "
+                    "upper_bound="
+                )
+            raise PanelError(f"Cannot evaluate {text!r}: {problem}") from error
         return Value(data, binder.causes)
 
     def by_row(self, data: Any, text: str) -> Any:
@@ -125,27 +82,22 @@ class Evaluator:
             data = data.to_numpy()
         if isinstance(data, np.ndarray) and data.ndim == 2 and data.shape[1] == 1:
             data = data[:, 0]
-        shape = (
-            (len(data),)
-            if isinstance(data, list | tuple)
-            else getattr(data, "shape", ())
-        )
-        if (
-            not isinstance(shape, tuple)
-            or shape[:1] != (rows,)
-            or shape[2:]
-            or 0 in shape[1:]
-        ):
+        listed = isinstance(data, list | tuple)
+        shape = (len(data),) if listed else getattr(data, "shape", None)
+        if not isinstance(shape, tuple) or shape[:1] != (rows,) or 0 in shape[1:]:
             raise PanelError(
                 f"{text!r} does not give one value for each of the {rows:,} rows."
             )
         if isinstance(data, pd.Series) and not data.index.equals(pd.RangeIndex(rows)):
-            if not data.index.sort_values().equals(pd.RangeIndex(rows)):
+            if not data.index.equals(self.source.index):
                 raise PanelError(f"The index of {text!r} does not match the data's.")
-            data = data.sort_index()
         if len(shape) == 1:
             return plain(by_position(data))
-        if not isinstance(data, np.ndarray) or data.dtype.kind not in "fiub":
+        if (
+            not isinstance(data, np.ndarray)
+            or data.dtype.kind not in "fiub"
+            or shape[2:]
+        ):
             raise PanelError(f"{text!r} has several columns, which must be numeric.")
         return np.asarray(data, dtype=float)
 
@@ -191,14 +143,19 @@ def _unbounded(value: Any) -> Any:
     return value.astype(float) if _kind(value) in "biu" else value
 
 
+def _argument(value: Any) -> Any:
+    """Hand a function floats, so that np.square cannot overflow either."""
+    whole = isinstance(value, pd.Series) and _kind(value) == "i"
+    return value.astype(float) if whole and value.abs().max() < EXACT else value
+
+
 class _Binder(ast.NodeTransformer):
     """Replaces names and lifted calls by generated names bound to their values."""
 
     def __init__(
-        self, evaluator: Evaluator, keep: Bools | None, integers: bool, tolerant: bool
+        self, evaluator: Evaluator, keep: Bools | None, handled: set[str]
     ) -> None:
-        self.evaluator, self.keep = evaluator, keep
-        self.integers, self.tolerant = integers, tolerant
+        self.evaluator, self.keep, self.handled = evaluator, keep, handled
         self.names: dict[str, Any] = {}
         self.columns: dict[str, pd.Series] = {}
         self.causes: Causes = {}
@@ -208,82 +165,108 @@ class _Binder(ast.NodeTransformer):
         self.names[name] = value
         return ast.Name(name, ast.Load())
 
+    def _through(self, function: Any, node: ast.expr) -> ast.expr:
+        return ast.Call(self._bind(function), [node], [])
+
     def _bind_rows(self, data: Any, cause: str, missing: Bools) -> ast.Name:
-        if missing.any() and not self.tolerant:
+        if missing.any() and cause not in self.handled:
             self.causes[cause] = missing
             if getattr(data, "dtype", None) == "boolean":
                 data = data.fillna(False).astype(bool)
-        if getattr(data, "dtype", None) == np.int64 and not self.integers:
-            data = data.astype(float)
         return self._bind(data)
 
-    def _bind_column(self, name: Any) -> ast.Name:
-        column = self.columns[str(name)] = plain(self.evaluator.source.column(name))
+    def _bind_column(self, name: Any, as_stored: bool = False) -> ast.Name:
+        column = self.evaluator.source.column(name)
+        column = self.columns[str(name)] = column if as_stored else plain(column)
         # A copy, so that no function in the formula can edit the caller's data.
         return self._bind_rows(column.copy(), str(name), absent(column))
 
-    def visit_Name(self, node: ast.Name) -> ast.AST:
-        scope, source = self.evaluator.scope, self.evaluator.source
-        column = scope.column(node.id)
-        if column is not None:
-            return self._bind_column(column)
-        try:
-            value = scope.value(node.id)
-        except KeyError:
-            if nearest(node.id, KEYWORDS, cutoff=0.8):
-                raise unknown("effect", node.id, KEYWORDS) from None
-            raise source.no_such(node.id) from None
+    def _bind_outsider(self, value: Any, name: str) -> ast.Name:
+        """Bind something of the caller's. A Series is matched to the rows by label."""
+        source = self.evaluator.source
         if isinstance(value, pd.Series) and len(value) == len(source):
-            value = source.aligned(value, node.id)
+            value = source.aligned(value, name)
         elif not isinstance(value, np.ndarray) or value.shape != (len(source),):
             return self._bind(value)
         value = plain(by_position(value))
-        return self._bind_rows(value, node.id, absent(value))
+        return self._bind_rows(value, name, absent(value))
+
+    def visit_Name(self, node: ast.Name) -> ast.AST:
+        scope = self.evaluator.scope
+        column = scope.column(node.id)
+        if column is not None:
+            return self._bind_column(column)
+        if not scope.knows(node.id):
+            if nearest(node.id, KEYWORDS, cutoff=0.8):
+                raise unknown("effect", node.id, KEYWORDS)
+            raise self.evaluator.source.no_such(node.id)
+        return self._bind_outsider(scope.value(node.id), node.id)
+
+    def _reach(self, node: ast.expr) -> Any:
+        """Follow ``frame.x`` or ``parts["x"]`` from a caller's name; else give None."""
+        scope = self.evaluator.scope
+        if isinstance(node, ast.Name):
+            return None if scope.column(node.id) else scope.caller.get(node.id)
+        if not isinstance(node, ast.Attribute | ast.Subscript):
+            return None
+        holder = self._reach(node.value)
+        if holder is None or isinstance(holder, pd.Series):
+            return None
+        if isinstance(node, ast.Attribute):
+            return getattr(holder, node.attr)
+        return (
+            holder[node.slice.value] if isinstance(node.slice, ast.Constant) else None
+        )
+
+    def visit_Attribute(self, node: ast.Attribute | ast.Subscript) -> ast.AST:
+        if isinstance(value := self._reach(node), pd.Series):
+            return self._bind_outsider(value, ast.unparse(node))
+        return self.generic_visit(node)
+
+    def visit_Subscript(self, node: ast.Subscript) -> ast.AST:
+        return self.visit_Attribute(node)
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
         self.generic_visit(node)
         if isinstance(node.op, ast.Add | ast.Sub | ast.Mult | ast.Div | ast.Pow):
             adds = isinstance(node.op, ast.Add | ast.Sub)
-            cast = self._bind(_countable if adds else _unbounded)
-            node.left, node.right = (
-                ast.Call(cast, [x], []) for x in (node.left, node.right)
-            )
+            cast = _countable if adds else _unbounded
+            node.left = self._through(cast, node.left)
+            node.right = self._through(cast, node.right)
         return node
 
     def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.AST:
         self.generic_visit(node)
         if isinstance(node.op, ast.USub):
-            node.operand = ast.Call(self._bind(_countable), [node.operand], [])
+            node.operand = self._through(_countable, node.operand)
         return node
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
-        callee, scope = node.func, self.evaluator.scope
-        if not isinstance(callee, ast.Name):
-            if isinstance(callee, ast.Attribute) and callee.attr in _IGNORES_ENTITIES:
-                if scope.column(getattr(callee.value, "id", "")) is not None:
-                    raise PanelError(
-                        f"{display(ast.unparse(node))} would run across entities and "
-                        f"gaps. Use {_IGNORES_ENTITIES[callee.attr]}(...) instead."
-                    )
-            return self.generic_visit(node)
-        if callee.id == "Q":
-            return self._bind_column(ast.literal_eval(*node.args))
-        function = scope.function(callee.id)
-        if function is None:
-            guess = nearest(
-                callee.id, ["C", "I", "log", "exp", "sqrt", "lag", "lead", "diff"]
-            )
-            hint = (
-                f"Did you mean {guess!r}?" if guess else "numpy's are in scope as np."
-            )
-            raise PanelError(f"Unknown function {callee.id!r} in the formula. {hint}")
-        if isinstance(function, Shift):
-            return self._shift(node, function)
-        if stateful(function):
-            return self._transform(node, stateful(function))
+        callee, scope, function = node.func, self.evaluator.scope, None
+        if isinstance(callee, ast.Name):
+            if callee.id == "Q":
+                return self._bind_column(ast.literal_eval(*node.args))
+            function = scope.require_function(callee.id)
+            if isinstance(function, Shift):
+                return self._shift(node, function)
+            if stateful(function):
+                return self._transform(node, stateful(function))
+            node.func = self._bind(function)
+        elif isinstance(callee, ast.Attribute) and callee.attr == "astype":
+            column = scope.column(getattr(callee.value, "id", ""))
+            own = None if column is None else self._bind_column(column, as_stored=True)
+            callee.value = own or self.visit(callee.value)
+        else:
+            node.func = self.visit(callee)
         node.args = [self.visit(argument) for argument in node.args]
         node.keywords = [self.visit(keyword) for keyword in node.keywords]
-        node.func = self._bind(function)
+        if function is not categorical:
+            node.args = [
+                each
+                if isinstance(each, ast.Starred)
+                else self._through(_argument, each)
+                for each in node.args
+            ]
         return node
 
     def _shift(self, node: ast.Call, shift: Shift) -> ast.AST:
@@ -293,7 +276,7 @@ class _Binder(ast.NodeTransformer):
         k = evaluator.value(periods, everywhere).data
         if not isinstance(k, int | float | np.number) or not float(k).is_integer():
             raise PanelError(f"In {text}, k must be a whole number of periods.")
-        inner = evaluator.value(variable, everywhere, self.integers)
+        inner = evaluator.value(variable, everywhere)
         box = inner.data if isinstance(inner.data, Labelled) else None
         data = evaluator.by_row(box.data if box else inner.data, text)
         if shift.subtracts and (box or data.dtype.kind not in "fib"):
@@ -301,7 +284,7 @@ class _Binder(ast.NodeTransformer):
         other = evaluator.neighbours(int(k) * shift.direction)
         unknown_here = union(inner.causes, len(other)) | absent(data)
         moved, missing = shift.apply(data, other, unknown_here)
-        if self.tolerant and isinstance(moved, pd.Series):
+        if text in self.handled and isinstance(moved, pd.Series):
             moved = plain(moved.mask(missing))
         moved = replace(box, data=moved) if box else moved
         return self._bind_rows(moved, text, missing)

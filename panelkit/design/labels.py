@@ -74,6 +74,8 @@ class Coded:
 
 def locate(labels: pd.Index, among: pd.Index) -> Ints:
     """Find each label's position among others, or -1."""
+    if isinstance(among, pd.DatetimeIndex) and labels.inferred_type == "date":
+        labels = pd.to_datetime(labels)
     if labels.dtype != among.dtype or isinstance(among, pd.MultiIndex):
         places = {label: place for place, label in enumerate(among)}
         return np.array([places.get(label, -1) for label in labels], dtype=np.intp)

@@ -18,10 +18,10 @@ import pandas as pd
 from ..algebra.groups import Groups
 from ..errors import PanelError, warn
 from .build import Request, codes_of, resolve_effects, start
+from .code import columns_in, unresolved
 from .coding import Shape, make_coder
 from .dask_shards import DaskShards, Partitions
 from .draft import Draft, Effect
-from .expression import columns_in
 from .keys import check_keys, find_keys
 from .labels import Coded, Key, locate, sort_order
 from .panel import Panel, cluster_key
@@ -182,13 +182,11 @@ def _select(
 ) -> Partitions:
     frame = partitions.frame
     frame = frame[[column for column in frame.columns if column in names]]
-    if shuffle_on is not None:
-        frame = (
-            frame.shuffle(on=shuffle_on)
-            if shuffle_on in frame.columns
-            else frame.shuffle(on_index=True)
-        )
-    return replace(partitions, frame=frame)
+    if shuffle_on is None:
+        return replace(partitions, frame=frame)
+    on = {"on": shuffle_on} if shuffle_on in frame.columns else {"on_index": True}
+    unmatched = not frame.known_divisions
+    return replace(partitions, frame=frame.shuffle(**on), unmatched=unmatched)
 
 
 @dataclass(frozen=True, eq=False)
@@ -253,11 +251,11 @@ def plan_partitioned(
     columns = [name for name in (*given, request.weights) if name is not None]
     for code in (*formula.responses, *formula.factors):
         require_rowwise(code, scope)
-        if scope.column(code) is None and code.isidentifier():
-            raise source.no_such(code)
+        for name in unresolved(code, scope):
+            raise source.no_such(name)
         columns += columns_in(code, scope)
-    for name in columns:
-        source.level(name)  # refuses an unknown name
+    for column in columns:
+        source.level(column)  # refuses an unknown name
     reader = _Reader(request, scope, timeline, effects)
     return partial(_build, reader, Partitions(frame.copy(), progress), columns)
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..algebra import Floats
+from ..algebra import Floats, Ints
 from ..errors import PanelError
-from .calendar import Calendar, make_calendar
+from .calendar import Calendar, in_time_order, make_calendar
 from .coding import Coder
 from .draft import NO_TIME, Draft, Effect, shifter
 from .formula import Formula, display
@@ -51,6 +51,14 @@ class Timeline:
         if self.periods is None:
             raise PanelError(NO_TIME.format("A calendar"))
         return make_calendar(self.periods, self.time_step)
+
+    def places(self, labels: pd.Index) -> tuple[Ints, bool]:
+        """Number periods from zero, and say whether a calendar left room for gaps."""
+        try:
+            positions = self.calendar.positions(labels)
+        except PanelError:
+            return np.argsort(in_time_order(labels)), False
+        return (positions - positions.min()) // self.calendar.step, True
 
     def key_in(self, source: Source, role: str) -> Coded:
         """Find a key in new data, by name or else in an unnamed index."""

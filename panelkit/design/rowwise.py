@@ -10,7 +10,7 @@ import numpy as np
 import patsy
 
 from ..errors import PanelError
-from .expression import syntax
+from .code import syntax
 from .formula import display
 from .scope import Scope
 from .transforms import Shift, categorical
@@ -18,7 +18,7 @@ from .transforms import Shift, categorical
 _FUNCTIONS = (
     *(categorical, patsy.builtins.I, patsy.builtins.Q, abs, round, pow),
     *(patsy.Treatment, patsy.Sum, patsy.Helmert, patsy.Diff, patsy.Poly),
-    *(np.where, np.clip, np.round, np.isin, np.nan_to_num),
+    *(np.where, np.clip, np.round, np.nan_to_num),
 )
 _METHODS = {
     "abs",
@@ -87,7 +87,7 @@ def _rowwise(node: ast.AST, scope: Scope) -> bool:
         return bool(_module(node.value, scope)) or (
             node.attr in _ATTRIBUTES and _rowwise(node.value, scope)
         )
-    if isinstance(node, ast.Subscript | ast.MatMult):
+    if isinstance(node, ast.Subscript | ast.MatMult | ast.In | ast.NotIn):
         return False
     if isinstance(node, ast.Name) and scope.column(node.id) is None:
         return not getattr(scope.caller.get(node.id), "ndim", 0)

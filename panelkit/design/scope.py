@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 import patsy.builtins
 
-from ..errors import PanelError, is_ours
+from ..errors import PanelError, is_ours, nearest
 from .formula import unquote
 from .source import Source
 from .transforms import FUNCTIONS
@@ -91,8 +91,23 @@ class Scope:
             return own
         return _STANDARD.get(name)
 
+    def require_function(self, name: str) -> Any:
+        """Like `function`, but refuse an unknown name."""
+        function = self.function(name)
+        if function is None:
+            guess = nearest(name, [*FUNCTIONS, "I", "log", "exp", "sqrt", "center"])
+            hint = (
+                f"Did you mean {guess!r}?" if guess else "numpy's are in scope as np."
+            )
+            raise PanelError(f"Unknown function {name!r} in the formula. {hint}")
+        return function
+
+    def knows(self, name: str) -> bool:
+        """Whether a name that is no column has a `value`."""
+        return name in self.caller or name in _STANDARD
+
     def value(self, name: str) -> Any:
-        """Resolve any other name that is not a column; KeyError if there is none."""
+        """Resolve any other name that is not a column."""
         return self._own(name) if name in self.caller else _STANDARD[name]
 
     def _own(self, name: str) -> Any:

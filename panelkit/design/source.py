@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import PanelError, listing, nearest, show
+from ..errors import PanelError, listing, nearest, show, warn
 
 
 def library(data: object) -> str:
@@ -46,7 +46,7 @@ class Source:
                 hint = " This needs the rows in memory: compute or collect them first."
             raise PanelError(
                 "data must be a pandas or Polars DataFrame or an Arrow table, not "
-                f"{type(data).__name__}.{hint}"
+                f"{library(data)}'s {type(data).__name__}.{hint}"
             )
         self._columns: list[Hashable] = list(names)
         self._extra: dict[Hashable, pd.Series] = {}
@@ -104,7 +104,11 @@ class Source:
         if isinstance(values, np.ndarray) and values.shape[1:] == (1,):
             values = values[:, 0]
         sized = hasattr(values, "__len__") and not isinstance(values, dict | set)
-        if not sized or getattr(values, "ndim", 1) != 1 or len(values) != len(self):
+        if (
+            not sized
+            or len(getattr(values, "shape", [0])) != 1
+            or len(values) != len(self)
+        ):
             raise PanelError(
                 f"{option} must be a column name, or hold one value for each of the "
                 f"{len(self):,} rows."
@@ -117,7 +121,7 @@ class Source:
             return values
         if len(own) == len(self) and own.equals(pd.RangeIndex(len(own))):
             if not pd.api.types.is_integer_dtype(self.index.dtype):
-                return values  # it has no labels of its own to go by
+                return self._in_row_order(values, option)
         wanted = self.index
         if all(name in self for name in own.names):
             parts = [self.column(name) for name in own.names]
@@ -136,10 +140,27 @@ class Source:
             "or pass a column name, or an array in the data's row order."
         )
 
+    def _in_row_order(self, values: pd.Series, option: str) -> pd.Series:
+        """Take a Series whose default index may or may not reflect the rows' order."""
+        if values.name not in self:
+            warn(
+                f"{option} has a default index and the data do not, so it is matched "
+                "by position. Pass an array if you mean that."
+            )
+        elif not self.column(values.name).equals(by_position(values)):
+            raise PanelError(
+                f"The index of {option} does not match the data's, nor do its values "
+                f"match the column {show(values.name)}. Pass a column name, or an "
+                "array in the data's row order."
+            )
+        return values
+
     def several(self, values: Any, option: str) -> list[tuple[str, pd.Series]]:
         """Read an option that takes one variable or more, and name each."""
         if isinstance(values, pd.DataFrame):
             values = [values.iloc[:, j] for j in range(values.shape[1])]
+        elif hasattr(values, "get_columns"):  # Polars
+            values = values.get_columns()
         elif isinstance(values, np.ndarray) and values.ndim == 2:
             values = list(values.T)
         elif not isinstance(values, list | tuple) or self._is_one_list(values):
@@ -163,8 +184,10 @@ class Source:
 def by_position(values: Any) -> pd.Series:
     """Wrap one column from any library as a Series labelled 0, 1, 2 and so on."""
     if library(values) == "polars":
-        whole = not values.null_count()
-        if values.dtype.is_float() or (values.dtype.is_integer() and whole):
+        whole = values.dtype.is_integer() and not values.null_count()
+        if "128" in str(values.dtype):  # neither numpy nor Arrow has such integers
+            return pd.Series(values.to_list(), dtype=object)
+        if values.dtype.is_float() or whole:
             return pd.Series(values.to_numpy(), copy=False)
         try:
             values = values.to_arrow()
@@ -174,6 +197,8 @@ def by_position(values: Any) -> pd.Series:
         values = values.to_pandas(integer_object_nulls=True)
     if isinstance(values, pd.Series | pd.Index):
         dtype = values.dtype
-        array = values.to_numpy() if isinstance(dtype, np.dtype) else values.array
+        if isinstance(dtype, np.dtype) and not dtype.isnative:
+            dtype = dtype.newbyteorder("=")
+        array = values.to_numpy(dtype) if isinstance(dtype, np.dtype) else values.array
         return pd.Series(array, dtype=dtype, copy=False)
     return pd.Series(values, copy=False)

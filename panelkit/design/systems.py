@@ -15,7 +15,7 @@ from ..algebra import Ints
 from ..algebra.groups import Groups
 from ..errors import PanelError, listing, unknown
 from .build import Request, codes_of, read_keys
-from .calendar import time_order
+from .calendar import in_time_order
 from .coding import make_coder
 from .draft import NO_TIME, Draft, normalised, shifter
 from .formula import Formula, display, parse
@@ -246,14 +246,6 @@ def _arrange(entity: Key, time: Key) -> tuple[dict[str, Key], dict[str, Ints]]:
         raise PanelError(f"Two entities share a spelling, among {listing(rows)}.")
     period = Key(time.name, Groups(np.arange(size), size), time.labels[order])
     return {"time": period}, rows
-
-
-def in_time_order(labels: pd.Index) -> Ints:
-    """Order time labels if they have an order."""
-    try:
-        return time_order(labels)
-    except PanelError:  # only a kernel covariance needs an order, and it asks again
-        return np.arange(len(labels))
 
 
 def _drop_partial_periods(draft: Draft) -> None:

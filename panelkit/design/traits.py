@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import PanelError, listing
-from .expression import columns_in
+from .code import columns_in
 from .formula import Formula, parse, quote
 from .labels import code
 from .panel import Panel

@@ -11,8 +11,9 @@ import pandas as pd
 
 from ..algebra import Bools, Floats
 from ..errors import PanelError, listing, nearest, warn
+from .code import syntax
 from .columns import floats, is_number, plain, refuse_unusable
-from .expression import PENDING, Causes, Evaluator, Value, absent, syntax, union
+from .expression import PENDING, Causes, Evaluator, Value, absent, union
 from .formula import display
 from .keys import read_labels
 from .labels import Coded, code, whole_numbers
@@ -46,7 +47,7 @@ def read(evaluator: Evaluator, factor: str, role: str, keep: Bools | None) -> Va
         value = Value(plain(source.column(column)), {})
     else:
         tree = syntax(factor)
-        value = evaluator.value(tree, keep, integers=role == EFFECT)
+        value = evaluator.value(tree, keep)
         if isinstance(tree, ast.Name):
             _check_outsider(evaluator, name, value.data)
     if value.data is PENDING:

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from ..algebra import Floats, Ints
-from ..algebra.absorb import Matrix, crosstab, dense, overlap
+from ..algebra.absorb import Matrix, connected, crosstab, dense, overlap
 from ..algebra.factor import Factor
-from ..algebra.groups import Means
+from ..algebra.groups import Groups, Means
 from ..design.sample import Sample
 from ..design.shards import Shards
 from ..errors import PanelError
@@ -58,6 +58,11 @@ class Crossing:
         table = crosstab(sample.keys[major].groups, sample.keys[minor].groups, None)
         means = about(larger, panel.centre)
         sums = about(smaller, panel.centre) * smaller.weight[:, None] - table.T @ means
+        # These add up to zero in each connected set. At large variance ratios the
+        # means' rounding error would otherwise count as information.
+        labels = connected(table)
+        parts = Groups(labels, int(labels.max()) + 1)
+        sums -= (parts.sums(sums) / parts.counts[:, None])[labels]
         return cls(major, minor, larger.counts, means, table, smaller.counts, sums)
 
     def spectrum(self, ratio: float) -> tuple[Floats, Floats, Floats]:

@@ -60,10 +60,17 @@ def by_ols(equation: Equation) -> FirstStage:
 
 
 def require_regular(
-    system: System, stages: Sequence[FirstStage], way_out: str, full: bool
+    system: System,
+    stages: Sequence[FirstStage],
+    way_out: str,
+    full: bool = True,
+    rules: Restrictions | None = None,
 ) -> None:
     """Refuse a system whose error covariance, or else its diagonal, is singular."""
     resids = np.array([stage.resids for stage in stages]).T
+    if rules is not None:  # the covariance will come from restricted residuals
+        restricted = solve_system(stages, Plan(gls=False), rules)
+        resids = restricted.resids * restricted.scale
     lengths = np.sqrt(squares(resids))
     noise = _ADDS_UP * lengths + [STORED * stage.raw_norm for stage in stages]
     tied = _tied(Factor.of(resids).r if full else np.diag(lengths), noise)
@@ -74,10 +81,14 @@ def require_regular(
         cause = f"{len(resids)} rows are too few for {len(stages)} equations"
     elif full and not tied and len(stages) < len(resids):
         # With different regressors the residuals hide that shares add up to a constant.
-        responses = np.array([e.sample.block[:, -1] for e in system.equations]).T
-        shares = _tied(Factor.of(responses - responses.mean(axis=0)).r, noise)
-        if shares and not _tied(Factor.of(responses[:, shares]).r, noise[shares]):
-            tied, cause = shares, "their responses add up to a constant"
+        # One response in two equations is no such identity, so each counts once.
+        first = {
+            e.sample.block[:, -1].tobytes(): m for m, e in enumerate(system.equations)
+        }
+        own = sorted(first.values())
+        responses = np.array([system.equations[m].sample.block[:, -1] for m in own]).T
+        found = _tied(Factor.of(responses - responses.mean(axis=0)).r, noise[own])
+        tied, cause = [own[j] for j in found], "their responses add up to a constant"
     if tied:
         raise PanelError(
             f"The residual covariance is singular in equation{'s' * (len(tied) > 1)} "

@@ -38,6 +38,16 @@ class Absorption:
         """For two factors, the number of connected sets."""
         return 1 if self.minor is None else len(self.minor.values) - self.minor.rank
 
+    def centred(self, centre: Floats) -> tuple[Floats, dict[str, Floats]]:
+        """Give every set mean zero: the shift for the major one, and the others."""
+        level, minors = centre, {}
+        if self.minor is not None:
+            for key, span in zip(self.keys[1:], self.minor.spans, strict=True):
+                values = self.minor.values[span]
+                mean = np.average(values, axis=0, weights=self.minor.weight[span])
+                level, minors[key] = level - mean, values - mean
+        return level, minors
+
 
 def absorb(panel: Panel, keys: Sequence[str]) -> tuple[Shards[Transformed], Absorption]:
     """Remove fixed effects from every column. The constant is added back."""

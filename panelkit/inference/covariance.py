@@ -14,7 +14,7 @@ from ..design.labels import Key
 from ..design.shards import Shards
 from ..errors import PanelError, counted, in_words, warn
 from . import sandwich
-from .options import CovarianceSpec
+from .options import Convention, CovarianceSpec
 from .sandwich import Scores
 
 FEW_CLUSTERS = 20
@@ -185,7 +185,9 @@ def _clustered(
         return size / (size - 1) * rows / freedom.nobs
 
     scale = freedom.scale(spec, _counted_effects(spec, evidence, counts))
-    meat, notes = _definite(scale * sandwich.multiway(terms, correction), evidence)
+    meat, notes = _definite(
+        scale * sandwich.multiway(terms, correction), evidence, convention
+    )
     if counts[fewest] < FEW_CLUSTERS:
         notes += (
             f"Caution: with only {counts[fewest]} clusters, standard errors tend to be "
@@ -207,25 +209,33 @@ def _clustered(
     )
 
 
-def _definite(meat: Floats, evidence: Evidence) -> tuple[Floats, tuple[str, ...]]:
+def _definite(
+    meat: Floats, evidence: Evidence, convention: Convention
+) -> tuple[Floats, tuple[str, ...]]:
     """Repair a multiway meat that is not positive semi-definite."""
-    if len(evidence.clusters) == 1:
+    if len(evidence.clusters) == 1 or sandwich.clipped(meat) is None:
         return meat, ()
     # A constant added back to demeaned data scores zero in every absorbed group, so its
-    # own entry is often negative. That must not disturb the slopes.
+    # own entry is often too small. Repairing that must not disturb the slopes.
     first = int(evidence.freedom.constant and bool(evidence.freedom.effects))
-    repaired, out = sandwich.clipped(meat[first:, first:]), np.zeros_like(meat)
-    if repaired is None:
-        out[first:, first:] = meat[first:, first:]
-        variances = np.einsum("ij,ij->i", evidence.root @ meat, evidence.root)
-        return (meat if (variances > 0).all() else out), ()
-    note = (
-        "The multiway clustered covariance was not positive semi-definite, so its "
-        "negative eigenvalues were set to zero."
+    slopes = sandwich.clipped(meat[first:, first:])
+    note = "The multiway clustered covariance was not positive semi-definite"
+    if slopes is not None:
+        note += ", so its negative eigenvalues were set to zero."
+        warn(note)
+        return np.pad(slopes, (first, 0)), (note,)
+    variances = np.einsum("ij,ij->i", evidence.root @ meat, evidence.root)
+    if (variances > 0).all() and not convention.repairs_level:
+        return meat, (
+            f"{note} in the intercept, so do not rely on its standard error.",
+        )
+    raised = meat.copy()
+    raised[0, 0] = (
+        meat[0, 1:] @ np.linalg.pinv(meat[1:, 1:], hermitian=True) @ meat[1:, 0]
     )
-    warn(note)
-    out[first:, first:] = repaired
-    return out, (note,)
+    return raised, (
+        f"{note} in the intercept, whose variance was raised to make it so.",
+    )
 
 
 def _counted_effects(

@@ -19,11 +19,12 @@ class Convention:
     cluster_factor: bool  # multiply by G/(G-1) and (n-1)/n, G the fewest clusters
     cluster_df: bool  # take p-values from t(G-1)
     excuses_each_nested: bool  # each nested effect costs nothing, not just a sole one
+    repairs_level: bool  # mend an intercept that makes a multiway covariance indefinite
 
 
 CONVENTIONS = {
-    "stata": Convention("Stata", True, True, True),
-    "linearmodels": Convention("linearmodels", False, False, False),
+    "stata": Convention("Stata", True, True, True, True),
+    "linearmodels": Convention("linearmodels", False, False, False, False),
 }
 
 # Each word for cov_type, with the kind that it asks for and the tool that it is from.

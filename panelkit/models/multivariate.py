@@ -6,10 +6,12 @@ from collections.abc import Hashable
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from scipy import linalg
 
 from ..algebra.factor import Factor
 from ..algebra.groups import squares
+from ..design.arrays import in_order_of
 from ..design.formula import parse
 from ..design.systems import build_multivariate
 from ..errors import PanelError, flag
@@ -69,7 +71,7 @@ class MultivariateOLS(SystemModel):
         weights : str or array, optional
             Analytic weights.
         row_cov : matrix, optional
-            A known covariance of the rows, in the frame's order, for GLS.
+            A known covariance of the rows, for GLS. A DataFrame is matched by label.
         **options
             None are taken; a mistyped name is reported.
 
@@ -88,6 +90,8 @@ class MultivariateOLS(SystemModel):
             build_multivariate(parse(formula), data, (entity, time, time_step), weights)
         )
         model.formula = formula
+        if isinstance(row_cov, pd.DataFrame):
+            row_cov = _in_row_order(row_cov, model._system.source.index)
         if row_cov is not None:
             matrix = symmetric(
                 row_cov, len(model._system.source), "row_cov", "of the frame's rows"
@@ -125,7 +129,7 @@ class MultivariateOLS(SystemModel):
                     "the unadjusted one."
                 )
         require_regular(
-            system, stages, "Leave a response out, or use SUR with method='ols'.", True
+            system, stages, "Leave a response out, or use SUR with method='ols'."
         )
         plan = Plan(gls=False, debiased=flag("debiased", debiased))
         solution = solve_system(stages, plan, None)
@@ -184,3 +188,8 @@ class MultivariateOLS(SystemModel):
                 )
             )
         return stages
+
+
+def _in_row_order(matrix: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
+    across = in_order_of(matrix, index, "row_cov").T
+    return in_order_of(across, index, "row_cov").T

@@ -13,7 +13,7 @@ from ..design.recipe import Recipe
 from ..design.shards import Shards
 from ..design.source import Source
 from ..estimation.regression import pooled_factor, spanned
-from ..estimation.split import split
+from ..estimation.within import absorb
 from .random import RandomEffects
 
 
@@ -44,7 +44,7 @@ class Mundlak(RandomEffects):
     The slopes on x are the within estimates, and a test that the means' coefficients
     are zero is a test of random against fixed effects. A mean that adds nothing, such
     as that of a time-invariant regressor, is not added. Two-way models also add period
-    means, named ``time_mean(x)``.
+    means, named ``time_mean(x)``; if unbalanced, each mean is net of the other effect.
 
     Parameters
     ----------
@@ -57,9 +57,9 @@ class Mundlak(RandomEffects):
 
     def _prepare(self, panel: Panel) -> Panel:
         wider, tables = super()._prepare(panel), {}
-        sample = panel.shards.only("")
+        sample, projections = panel.shards.only(""), _projections(panel, self._keys)
         for key, word in zip(self._keys, ("mean", "time_mean"), strict=False):
-            means = split(panel, key).rows.only("")[1].values[:, :-1]
+            means = projections[key][:, :-1]
             rows = means[sample.groups_of(key)]
             trial = _widened(wider, rows, panel.terms)
             raw_norms = trial.raw_norms
@@ -72,6 +72,16 @@ class Mundlak(RandomEffects):
             )
             tables[key] = pd.DataFrame(means[:, new], sample.keys[key].labels, new)
         return replace(wider, recipe=_WithMeans(**vars(panel.recipe), means=tables))
+
+
+def _projections(panel: Panel, keys: tuple[str, ...]) -> dict[str, Floats]:
+    """Each column's mean plus its effects: with one key, or in balance, group means."""
+    rows, absorption = absorb(panel, keys)
+    level, minors = absorption.centred(panel.centre)
+    removed = rows.only("").removed
+    assert removed is not None
+    tables = {key: table + panel.centre for key, table in minors.items()}
+    return {**tables, absorption.keys[0]: removed + (panel.centre - level)}
 
 
 def _widened(panel: Panel, columns: Floats, names: tuple[str, ...]) -> Panel:

@@ -219,38 +219,28 @@ class SUR(SystemModel):
         """
         system = self._system
         spec = self._covariance_options(covariance, keywords(self.fit))
-        gls = (
-            one_of("method", "gls" if method is None else method, ("gls", "ols"))
-            == "gls"
-        )
-        plan = Plan(
-            gls, flag("full_cov", full_cov), flag("debiased", debiased), self._sigma
-        )
+        method = one_of("method", "gls" if method is None else method, ("gls", "ols"))
+        full, debiased = flag("full_cov", full_cov), flag("debiased", debiased)
+        plan = Plan(method == "gls", full, debiased, self._sigma)
         plan = _iterated(plan, flag("iterate", iterate), iter_limit, tol)
         rules = self._restrictions(constraints, common)
         stages = [by_ols(equation) for equation in system.equations]
-        if gls and plan.sigma is None:
-            require_regular(system, stages, _WAY_OUT, plan.full_cov)
+        if plan.gls and plan.sigma is None:
+            require_regular(system, stages, _WAY_OUT, full, rules)
         solution = solve_system(stages, plan, rules)
         df = len(stages) * len(system.index) - solution.root.shape[1]
-        errors = system_covariance(system, solution, plan, spec, df)
-        title = "Seemingly unrelated regressions" if gls else "System OLS"
-        notes = _notes(solution, plan, rules)
-        return SystemResults(
-            self,
-            SystemFit(
-                title,
-                system,
-                plan,
-                solution,
-                errors,
-                spec.kind,
-                df,
-                rules,
-                notes,
-                log_weights(system),
-            ),
+        fit = SystemFit(
+            title="Seemingly unrelated regressions" if plan.gls else "System OLS",
+            system=system,
+            plan=plan,
+            solution=solution,
+            covariance=system_covariance(system, solution, plan, spec, df),
+            cov_type=spec.kind,
+            df_resid=df,
+            notes=_notes(solution, plan, rules),
+            log_jacobian=log_weights(system),
         )
+        return SystemResults(self, fit)
 
     def _restrictions(self, constraints: Any, common: Any) -> Restrictions | None:
         names, given = self.param_names, [self._rules]
@@ -271,15 +261,20 @@ class SUR(SystemModel):
     def _common(self, term: Any) -> Restrictions:
         """Tie a coefficient, or all those of one term, across the equations."""
         places, found = {name: j for j, name in enumerate(self.param_names)}, []
+        shared = None
         for equation in self._system.equations:
             own = dict(zip(equation.terms, equation.recipe.coder.terms, strict=True))
-            own |= (
-                {"Intercept": "Intercept"} if equation.recipe.formula.intercept else {}
-            )
+            if equation.recipe.formula.intercept:
+                own["Intercept"] = "Intercept"
             columns = [name for name, owner in own.items() if term in (name, owner)]
             if not columns:
                 raise unknown(
                     f"term of equation {equation.label!r} in common=:", term, own
+                )
+            shared = shared or columns
+            if columns != shared:
+                raise PanelError(
+                    f"common={term!r} has different columns in different equations."
                 )
             found.append([places[f"{equation.label}_{name}"] for name in columns])
         grid = np.array(found)

@@ -87,7 +87,7 @@ def figure(value: float, digits: int = 4, significant: int = 3) -> Cell:
     if not math.isfinite(value):
         return "" if math.isnan(value) else f"{value}"
     size = math.floor(math.log10(abs(value))) if value else 0
-    if not -5 < size < 9:
+    if not (-8 if significant == 1 else -5) < size < 9:
         return Number(float(value), f"{value:.{max(significant - 1, 2)}e}")
     if size >= 5:
         digits = min(digits, 1)

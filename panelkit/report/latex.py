@@ -20,6 +20,7 @@ from .content import (
 )
 
 _PAGE = 44  # rows in one float; a longer table is continued in the next
+_BODIES = 5  # a table of more parts is set in small type
 _LONG = 48  # characters in a cell before its column wraps
 _LINE = 78  # characters that fit across a page in small type
 _PACKAGES = (
@@ -87,11 +88,15 @@ def _cell(grid: Grid, j: int, cell: Cell, spec: str) -> str:
     return rf"\multicolumn{{1}}{{c}}{{{text}}}" if text and spec[0] == "D" else text
 
 
+def _length(cell: Cell) -> int:
+    return len(plain(str(cell))) + 3 * (isinstance(cell, Number) and "e" in cell.digits)
+
+
 def _tabular(grid: Grid, stacked: bool) -> list[str]:
     """Write a boxed grid. Those stacked in one table get one width, if they fit it."""
     specs = [_column_spec(grid, j) for j in range(len(grid.align))]
     columns = zip(*grid.header, *grid.rows, strict=True)
-    needed = sum(max(len(plain(str(cell))) + 1 for cell in each) for each in columns)
+    needed = sum(max(map(_length, each)) + 1 for each in columns)
     kind, opening = "tabular", ""
     if stacked and needed <= _LINE:
         kind, opening = "tabular*", r"@{\extracolsep{\fill}} "
@@ -141,7 +146,7 @@ def render(content: Content) -> str:
         elif content.title or content.label:
             label = rf"\label{{{content.label}}}" if content.label else ""
             lines.append(rf"\caption{{{escape(content.title)}}}{label}\smallskip")
-        if stacked:
+        if stacked or len(page[0].bodies) > _BODIES:
             lines.append(r"\small\setlength{\tabcolsep}{3pt}")
         for grid in page:
             if grid.title:

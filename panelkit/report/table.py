@@ -137,6 +137,11 @@ class Table(Printable):
     def _content(self) -> Content:
         return self._built
 
+    @property
+    def tables(self) -> list[Table]:
+        """Its parts. As in statsmodels, a summary's second has the coefficients."""
+        return [Table(partial(Content, "", (grid,))) for grid in self._built.grids]
+
     def __call__(self, **options: Any) -> Table:
         """Return the table with other options, such as a summary's ``alpha``."""
         known = list(inspect.signature(self._build).parameters)

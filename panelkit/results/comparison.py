@@ -211,7 +211,7 @@ def compare(
     effects, covariance, poolability : bool
         Whether to show the effects, the kind of standard errors and the three F-tests.
     rows : dict, optional
-        Rows of your own: a label, and an entry for each column.
+        Rows of your own: a label, and its entries in a list or by column label.
     notes : str or sequence of str
         Notes of your own.
     caption, label : str
@@ -231,7 +231,7 @@ def compare(
     else:
         header.append(("Dependent variable", *responses))
     described = _effect_rows(fits, names) if flag("effects", effects) else []
-    described += _own_rows(rows or {}, len(fits), style)
+    described += _own_rows(rows or {}, list(columns), style)
     if flag("covariance", covariance):
         described += _covariance_rows(fits)
     estimates = _coefficient_rows(fits, terms_of(fits, keep, drop, order), names, style)
@@ -244,7 +244,7 @@ def compare(
     grid = Grid(
         tuple(header), tuple(map(tuple, filter(None, bodies))), "l" + "c" * len(fits)
     )
-    remarks += [notes] if isinstance(notes, str) else map(str, notes)
+    remarks += [notes] if isinstance(notes, str) else map(str, notes or ())
     content = Content(str(caption), (grid,), tuple(filter(None, remarks)), str(label))
     return Comparison(columns, content)
 
@@ -316,25 +316,28 @@ def _covariance_rows(fits: list[Column]) -> list[Row]:
 def _statistic_rows(
     fits: list[Column], stats: Sequence[str], style: _Style
 ) -> list[Row]:
-    asked = [stats] if isinstance(stats, str) else stats
+    asked = [stats] if isinstance(stats, str) else stats or ()
     return [
         (_STATISTICS[name], *(_statistic_cell(fit, name, style) for fit in fits))
         for name in (one_of("statistic", each, _STATISTICS) for each in asked)
     ]
 
 
-def _own_rows(rows: Mapping[str, Sequence[Any]], size: int, style: _Style) -> list[Row]:
+def _own_rows(rows: Mapping[str, Any], labels: list[str], style: _Style) -> list[Row]:
     if not isinstance(rows, Mapping):
         raise PanelError("rows must be a dict from each row's label to its entries.")
+    out: list[Row] = []
     for name, entries in rows.items():
-        if (
-            not isinstance(entries, list | tuple | np.ndarray | pd.Series)
-            or len(entries) != size
-        ):
+        if isinstance(entries, pd.Series | dict) and set(entries.keys()) <= set(labels):
+            entries = [entries.get(label) for label in labels]
+        listed = isinstance(entries, list | tuple | np.ndarray)
+        if not listed or len(entries) != len(labels):
             raise PanelError(
-                f"The row {name!r} needs a list of {size} entries, one a column."
+                f"The row {name!r} needs a list of {len(labels)} entries, or a dict by "
+                "column label."
             )
-    return [(str(name), *map(style.cell, entries)) for name, entries in rows.items()]
+        out.append((str(name), *map(style.cell, entries)))
+    return out
 
 
 def _statistic(fit: Column, name: str) -> Any:

@@ -21,10 +21,17 @@ def cross_sectional(fit: Fit, strict: bool) -> HypothesisTest:
         raise PanelError(
             "Pesaran's CD test needs a residual for each row, not group means."
         )
-    if "time" in fit.effects:
+    weights = shard.sample.weights
+    sums = keys["time"].groups.sums(shard.unweighted[:, None], weights)
+    if (
+        "time" in fit.effects
+        or fit.by == "time"
+        or np.square(sums).sum() < 1e-14 * fit.resid_ss
+    ):
         problem = (
-            "Time effects make the residuals sum to about zero in each period, so "
-            "the CD statistic is biased downward and not standard normal."
+            "Time effects or period dummies make the residuals sum to about zero in "
+            "each period, so the CD statistic is biased downward and not standard "
+            "normal."
         )
         if strict:
             raise PanelError(problem)

@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from ..algebra import Floats
-from ..algebra.restrictions import Restrictions
 from ..design.systems import System
 from ..estimation.sur import Plan, SystemSolution
 from ..inference.covariance import Covariance
@@ -35,7 +34,6 @@ class SystemFit:
     covariance: Covariance
     cov_type: str
     df_resid: int
-    rules: Restrictions | None = None
     notes: tuple[str, ...] = ()
     log_jacobian: float = 0.0  # of weights or a row covariance
 

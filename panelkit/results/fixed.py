@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..algebra import Floats
+from ..algebra import Bools, Floats
 from ..algebra.absorb import DENSE_LEVELS, crosstab, dense, overlap, scale_rows
 from ..algebra.groups import chunks
 from ..design.source import Source
-from ..errors import PanelError
+from ..errors import PanelError, counted, warn
 from ..estimation.regression import pooled_factor
 from ..estimation.within import Absorption, join
 from ..inference.hypothesis import HypothesisTest, f_ratio
@@ -61,12 +61,8 @@ class FixedEffectsResults(EffectsResults):
         """Each column's effects, with mean zero over the rows in every set."""
         if self._absorption is None:
             return {}
-        (major, *others), minor = self._absorption.keys, self._absorption.minor
-        level, minors = self._fit.panel.centre, {}
-        for key, span in zip(others, minor.spans if minor else (), strict=True):
-            assert minor is not None
-            mean = np.average(minor.values[span], axis=0, weights=minor.weight[span])
-            level, minors[key] = level - mean, minor.values[span] - mean
+        major = self._absorption.keys[0]
+        level, minors = self._absorption.centred(self._fit.panel.centre)
         tables = self._group_tables(major, minors)
         return {**tables, major: tables[major] - level}
 
@@ -87,7 +83,37 @@ class FixedEffectsResults(EffectsResults):
     def _new_effects(self, source: Source) -> Floats:
         if self._absorption is None:
             return super()._new_effects(source)
-        return self._look_up(source, self.effects, np.nan)
+        total = self._look_up(source, self.effects, np.nan)
+        if len(self._absorption.keys) == 2 and self._absorption.components > 1:
+            apart = self._unlinked(source, self._absorption)
+            if apart.any():
+                warn(
+                    f"In {counted(int(apart.sum()), 'row')} the two effects are from "
+                    "different components, so their predictions are NaN."
+                )
+            total[apart] = np.nan
+        return total
+
+    def _unlinked(self, source: Source, absorption: Absorption) -> Bools:
+        """Mark the rows whose two groups no chain of fitted rows connects."""
+        assert absorption.minor is not None
+        fit, (major, minor) = self._fit, absorption.keys
+        labels = absorption.minor.component
+
+        def of_major(shard: Residuals) -> pd.DataFrame:
+            key = shard.sample.keys[major]
+            by_row = labels[shard.sample.groups_of(minor)]
+            return pd.DataFrame(key.groups.one_each(by_row), key.labels)
+
+        known = {
+            major: join(fit.rows.gather(of_major), shared=False)[0],
+            minor: pd.Series(labels, self._tables[minor].index),
+        }
+        found = []
+        for key, component in known.items():
+            codes = fit.panel.recipe.labels(source, key).recoded(component.index).codes
+            found.append(np.append(component, np.nan)[codes])
+        return np.asarray(np.abs(found[0] - found[1]) > 0)
 
     @property
     def _intercept_key(self) -> str:

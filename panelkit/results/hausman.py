@@ -23,6 +23,13 @@ NULL = "the effects are uncorrelated with the regressors"
 
 def require_same_sample(first: Fit, second: Fit) -> None:
     """Refuse two fits whose rows, response, weights or shared regressors differ."""
+    if any(
+        len(f.panel.terms) > len(f.panel.recipe.coder.names) for f in (first, second)
+    ):
+        raise PanelError(
+            "A Mundlak fit has the fixed-effects slopes already. Test its mean(...) "
+            "terms with wald_test, or pass a RandomEffects fit."
+        )
     if first.panel.nobs != second.panel.nobs:
         raise PanelError(
             f"The two fits must use the same sample, but one has {first.panel.nobs:,} "

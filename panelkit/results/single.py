@@ -373,6 +373,8 @@ class PanelResults(PanelSpellings, Estimates):
 class BetweenResults(PanelResults):
     """Results of `BetweenOLS`. Its residuals have a row for each group."""
 
+    _treatment = "Group means"
+
     def _effect_rows(self) -> Any:
         fit = self._fit
 

@@ -1,5 +1,5 @@
 """The import path that linearmodels' SUR scripts use."""
 
-from .models.sur import SUR
+from .model import SUR
 
 __all__ = ["SUR"]
