@@ -64,7 +64,7 @@ def replicate(rng, shape):
 
 def main():
     warnings.simplefilter("ignore", pk.PanelWarning)
-    replications = int(sys.argv[1]) if sys.argv[1:] else 4000
+    replications = int(sys.argv[1]) if sys.argv[1:] else 10_000
     rng = np.random.default_rng(0)
     rates = {
         f"N={n}, T={t}": pd.DataFrame(

@@ -23,6 +23,10 @@ import panelkit as pk
 
 KEYS = {"entity": "id", "time": "t"}
 X = panels.regressors()
+# Both sides leave out the count of parameters, which costs no time. With two effects,
+# pyfixest 0.60's count changes with Python's hash seed, so it cannot be checked.
+NO_COUNT = pyfixest.ssc(k_adj=False)
+OUR_NO_COUNT = {"debiased": False, "auto_df": False, "count_effects": False}
 standard = cache(panels.panel)
 
 
@@ -49,7 +53,7 @@ def ours(formula, data, summary=False, **options):
 def fixest(formula, data, **options):
     def work():
         res = pyfixest.feols(
-            formula, data, vcov={"CRV1": "id"}, fixef_rm="none", **options
+            formula, data, vcov={"CRV1": "id"}, fixef_rm="none", ssc=NO_COUNT, **options
         )
         return res.coef(), res.se()
 
@@ -68,13 +72,13 @@ def by_linearmodels(model, formula, data, **options):
 def against(peer, own, theirs):
     (mine, answer), (other, expected) = best(own), best(theirs)
     for found, wanted in zip(answer, expected, strict=True):
-        np.testing.assert_allclose(found[wanted.index], wanted, rtol=1e-5, atol=1e-8)
+        np.testing.assert_allclose(found[wanted.index], wanted, rtol=1e-6, atol=1e-8)
     return mine, peer, other, f"{other / mine:.1f}x as fast"
 
 
 def absorbing(effects, data, right=X, summary=False, **options):
     formula = f"y ~ {right} | {effects}"
-    own = ours(formula, data, summary, cluster="id")
+    own = ours(formula, data, summary, cluster="id", **OUR_NO_COUNT)
     return against(
         "pyfixest" + " LSMR" * bool(options), own, fixest(formula, data, **options)
     )

@@ -44,7 +44,7 @@ def crosstab(rows: Groups, columns: Groups, weights: Floats | None) -> Matrix:
     """Total weight of each pair of groups; dense if most pairs occur."""
     shape, n = (rows.size, columns.size), len(rows.codes)
     if shape[0] * shape[1] <= 3 * n + 10_000 and shape[1] <= DENSE_LEVELS:
-        table = np.zeros(shape)
+        table = np.full(shape, 0.0)  # np.zeros would fault each page twice
         cells = rows.codes * columns.size
         cells += columns.codes
         np.add.at(table.reshape(-1), cells, 1.0 if weights is None else weights)

@@ -68,14 +68,7 @@ class Groups:
 
     def subtract(self, block: Floats, table: Floats, out: Floats) -> None:
         """Write ``block - table[codes]`` to ``out``, which may be ``block`` itself."""
-        table = np.asfortranarray(table)
-        spread = np.empty(min(len(self.codes), CHUNK))
-        for part in chunks(len(self.codes)):
-            codes = self.codes[part]
-            scratch = spread[: len(codes)]
-            for j in range(block.shape[1]):
-                table[:, j].take(codes, out=scratch, mode="clip")
-                np.subtract(block[part, j], scratch, out=out[part, j])
+        subtract_all(block, [(self, table)], out)
 
     def one_each(self, values: Ints) -> Ints:
         """Pick one row's value for each group; an empty group gets 0."""
@@ -90,6 +83,20 @@ class Groups:
     def crossed(self, other: Groups) -> tuple[Groups, Ints]:
         """Group by both codes. Also return each cell as ``own * other.size + its``."""
         return renumber(self.codes * other.size + other.codes, self.size * other.size)
+
+
+def subtract_all(
+    block: Floats, effects: list[tuple[Groups, Floats]], out: Floats
+) -> None:
+    """Subtract several tables of effects, in one pass over the block."""
+    tables = [(groups.codes, np.asfortranarray(table)) for groups, table in effects]
+    for part in chunks(len(block)):
+        spread = np.empty(len(block[part]))
+        for j in range(block.shape[1]):
+            values = block[part, j]
+            for codes, table in tables:
+                table[:, j].take(codes[part], out=spread, mode="clip")
+                values = np.subtract(values, spread, out=out[part, j])
 
 
 def renumber(codes: Ints, span: int) -> tuple[Groups, Ints]:

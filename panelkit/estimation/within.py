@@ -11,7 +11,7 @@ import pandas as pd
 from ..algebra import Floats
 from ..algebra.absorb import DENSE_LEVELS, Matrix, MinorEffects, Schur, incidence
 from ..algebra.factor import Factor, LeastSquares, least_squares
-from ..algebra.groups import squares
+from ..algebra.groups import squares, subtract_all
 from ..design.labels import sort_order
 from ..design.panel import Panel
 from ..design.shards import Shards
@@ -84,11 +84,11 @@ def _remove(
     shard: Swept, table: Matrix, major: str, minors: list[str], minor: MinorEffects
 ) -> Transformed:
     data, keys = shard.block[:, 1:], shard.sample.keys
-    for key, span in zip(minors, minor.spans, strict=True):
-        keys[key].groups.subtract(data, minor.values[span], data)
     # The minor effects have means within the major groups, which were swept already.
     correction = np.asfortranarray(table @ minor.values) / -shard.means.weight[:, None]
-    keys[major].groups.subtract(data, correction, data)
+    tables = [correction, *(minor.values[span] for span in minor.spans)]
+    groups = [keys[key].groups for key in (major, *minors)]
+    subtract_all(data, list(zip(groups, tables, strict=True)), data)
     return _finish(shard, shard.means.values + correction)
 
 
