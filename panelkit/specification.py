@@ -133,7 +133,7 @@ def _unweighted(results: object, test: str) -> Fit:
 def _ols_resids(panel: Panel, constant: bool) -> Floats:
     """Residuals of pooled OLS, which skips dependent regressors."""
     centre = panel.centre * constant
-    block = centred(panel.shards.only(""), centre).block
+    block = centred(panel.shards.only(), centre).block
     factor = Factor.of(block)
     noise = factor.noise(np.append(0 if constant else np.inf, panel.raw_norms))
     resids: Floats = block @ least_squares(factor, noise).residual
@@ -157,7 +157,7 @@ def _effect_scores(
         )
     test = HypothesisTest(name, f"no {' or '.join(map(panel.key_name, keys))} effects")
     resids = _ols_resids(panel, fit.layout.has_constant or bool(fit.effects))
-    groups = [panel.shards.only("").keys[key].groups for key in keys]
+    groups = [panel.shards.only().keys[key].groups for key in keys]
     if not resids.any():
         return replace(test, reason="the model fits exactly"), resids
     if not all(1 < each.size < len(resids) for each in groups):
@@ -248,13 +248,13 @@ def wooldridge_serial(res: PanelResults) -> HypothesisTest:
     if "time" in fit.effects:
         within = fit_within(changes, ["time"])
         resids = (
-            within.rows.only("").block
+            within.rows.only().block
             @ within.fit.residual
             * (within.fit.resid_ss > changes.rounding_ss)
         )
     else:
         resids = _ols_resids(changes, constant=False)
-    sample = changes.shards.only("")
+    sample = changes.shards.only()
     stat, clusters = serial_statistic(
         resids, earlier_rows(changes, sample), sample.groups_of("entity")
     )

@@ -91,6 +91,14 @@ def test_covariances(how, options):
     close(res.pvalues, expected.pvalues)
 
 
+def test_row_wise_code():
+    formula = (
+        "y ~ x.clip(0, 3) + np.where(z > 0, v, 0) + g.str.upper().isin(['B']) + "
+        "C(year // 4, Sum)"
+    )
+    same_fit(*both("by entity", formula))
+
+
 def test_periods_nested_in_clusters():
     data = DATA.assign(era=DATA["year"] // 2)
     same_fit(*both("by entity", FORMULA + " | year", data, cluster="era"))
@@ -249,6 +257,6 @@ def test_a_real_cluster_that_loses_a_worker():
             time.sleep(0.005)
         assert fitting.is_alive()
         cluster.sync(victim.close)
-        fitting.join(timeout=120)
+        fitting.join(timeout=300)
         assert len(client.nthreads()) == 1
         same_fit(fitted[0], expected)

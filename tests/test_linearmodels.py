@@ -152,6 +152,29 @@ def test_a_full_set_of_dummies_counts_as_a_constant():
     close(ours.f_statistic_robust.stat, theirs.f_statistic.stat)
 
 
+def test_model_attributes():
+    data = DATA.assign(x=DATA["x"].mask(DATA["w"] > 2.9))
+    with pytest.warns(Warning, match="missing"):
+        ours, theirs = (
+            p.PanelOLS.from_formula("y ~ 1 + x + TimeEffects", data, weights=data["w"])
+            for p in (pk, lm)
+        )
+    for name in [
+        "has_constant",
+        "entity_effects",
+        "time_effects",
+        "other_effects",
+        "formula",
+    ]:
+        assert getattr(ours, name) == getattr(theirs, name)
+    close(ours.not_null, theirs.not_null)
+    for name in ["dependent", "exog", "weights"]:
+        close(getattr(ours, name).values2d, getattr(theirs, name).values2d)
+    assert ours.exog.vars == theirs.exog.vars
+    close(ours.predict([1, 2], data=DATA), theirs.predict(np.array([1, 2]), data=DATA))
+    close(ours.predict([1, 2], exog=ours.exog.dataframe), (1 + 2 * data["x"]).dropna())
+
+
 def test_deeper_import_paths():
     from panelkit.panel.model import PanelOLS
     from panelkit.panel.results import compare

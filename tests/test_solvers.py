@@ -156,11 +156,15 @@ def test_no_effects_is_pooled_and_says_so(panel):
     assert "this is pooled OLS" in words(res)
 
 
-def test_information_criteria(panel):
+def test_statsmodels_names_and_information_criteria(panel):
     sm = pytest.importorskip("statsmodels.formula.api")
     theirs = sm.ols("y ~ x + z + C(firm)", panel.reset_index()).fit()
     ours = pk.fit(FORMULA, panel)
-    close([ours.loglik, ours.aic, ours.bic], [theirs.llf, theirs.aic, theirs.bic])
+    close([ours.llf, ours.aic, ours.bic], [theirs.llf, theirs.aic, theirs.bic])
+    close(ours.resid, theirs.resid)
+    for name in ["params", "bse", "tvalues", "pvalues"]:
+        close(getattr(ours, name)[["x", "z"]], getattr(theirs, name)[["x", "z"]])
+    close(ours.cov_params().loc["x", "z"], theirs.cov_params().loc["x", "z"])
 
 
 def test_first_differences_skip_gaps(panel):

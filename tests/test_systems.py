@@ -301,3 +301,32 @@ def test_a_labelled_row_covariance_is_matched_by_label(wide):
         for r in (rows.to_numpy(), rows.iloc[order, order])
     )
     close(*(fit.params for fit in fits))
+
+
+@pytest.mark.filterwarnings("ignore:Dropped")
+def test_lags_in_a_plain_time_series(wide):
+    series = wide.assign(t=range(60), before=wide["x"].shift())
+    res = pk.fit(
+        {"a": "y ~ lag(x)", "b": "v ~ z"},
+        series[::-1],
+        "sur",
+        time="t",
+        cov_type="kernel",
+    )
+    ready = pk.fit({"a": "y ~ before", "b": "v ~ z"}, series, "sur", cov_type="kernel")
+    close(res.cov, ready.cov)
+    close(res.predict(data=series)["a"], ready.predict(data=series)["a"])
+
+
+def test_clusters_of_periods_and_constraints_on_the_model():
+    data = make_panel(3, 24).reset_index().assign(era=lambda d: d["year"] // 3)
+    model = pk.SUR.from_formula(FORMULA, data, entity="firm", time="year")
+    spread = data.pivot(index="year", columns="firm")
+    spread.columns = [f"{name}{firm}" for name, firm in spread.columns]
+    same = pk.SUR.from_formula({i: f"y{i} ~ x{i} + z{i}" for i in (1, 2, 3)}, spread)
+    model.add_constraints("1_x = 2_x")
+    close(model.fit().params, same.fit(constraints="1_x1 = 2_x2").params)
+    model.reset_constraints()
+    close(model.fit(cluster="era").cov, same.fit(cluster="era1").cov)
+    with pytest.raises(pk.PanelError, match="differs between entities"):
+        model.fit(cluster="firm")

@@ -117,10 +117,10 @@ class DaskShards(Shards[T]):
     def __reduce__(self) -> tuple[Any, ...]:
         return _restore, (self._partitions, _pack(self._steps))
 
-    def only(self, purpose: str) -> T:
+    def only(self, purpose: str = "This") -> T:
         """Refuse: the rows may not fit in memory."""
         raise PanelError(
-            f"{purpose or 'This'} needs all the rows in memory, so it is not available "
+            f"{purpose} needs all the rows in memory, so it is not available "
             "for a Dask frame. Call .compute() on a subset that fits."
         )
 

@@ -155,7 +155,7 @@ class Panel:
         return (self._attach(fresh) if fresh else self), names
 
     def _attach(self, clusters: dict[str, tuple[str, Any]]) -> Panel:
-        sample = self.shards.only("")
+        sample = self.shards.only()
         keys = {
             k: cluster_key(self.source, sample, *each) for k, each in clusters.items()
         }

@@ -21,7 +21,7 @@ class Shards(Generic[T]):
     def __init__(self, only: T) -> None:
         self._only = only
 
-    def only(self, purpose: str) -> T:
+    def only(self, purpose: str = "This") -> T:
         """Return all the rows at once, for work that cannot be split."""
         return self._only
 

@@ -27,7 +27,7 @@ def traits(
     names = [name for factor in formula.factors for name in columns_in(factor, scope)]
     named = clusters if isinstance(clusters, list | tuple) else [clusters]
     names += [name for name in named if isinstance(name, str)]
-    sample = panel.shards.only("")
+    sample = panel.shards.only()
     group, columns = sample.keys[key], {}
     for name in dict.fromkeys(names):
         column = source.column(name)

@@ -27,7 +27,7 @@ class Separate:
     @classmethod
     def of(cls, panel: Panel, by: str) -> Separate:
         """Fit them all."""
-        sample, layout = panel.shards.only(""), panel_layout(panel)
+        sample, layout = panel.shards.only(), panel_layout(panel)
         block, names = sample.block, layout.reported
         if layout.loadings is not None:  # the constant takes that regressor's place
             block = block.copy(order="F")
@@ -44,12 +44,12 @@ class Separate:
     @property
     def labels(self) -> pd.Index:
         """Of the groups."""
-        return self.panel.shards.only("").keys[self.by].labels
+        return self.panel.shards.only().keys[self.by].labels
 
     @property
     def freedom(self) -> Any:
         """Each group's residual degrees of freedom."""
-        return self.panel.shards.only("").keys[self.by].groups.counts - self.fits.rank
+        return self.panel.shards.only().keys[self.by].groups.counts - self.fits.rank
 
     @property
     def coef(self) -> Floats:

@@ -56,7 +56,7 @@ class _Average(Model):
         estimates = separate.fits.coef[order[used[order]]]
         coef = estimates.mean(axis=0)
         covariance = _spread(estimates, spec, panel.key_name(self._by))
-        sample, first = panel.shards.only(""), int(panel.intercept)
+        sample, first = panel.shards.only(), int(panel.intercept)
         errors = sample.block @ np.append(-coef[first:], 1) - coef[:first].sum()
         resids = weigh(errors[:, None], sample.weights)[:, 0]
         fit = Fit(

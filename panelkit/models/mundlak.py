@@ -57,7 +57,7 @@ class Mundlak(RandomEffects):
 
     def _prepare(self, panel: Panel) -> Panel:
         wider, tables = super()._prepare(panel), {}
-        sample, projections = panel.shards.only(""), _projections(panel, self._keys)
+        sample, projections = panel.shards.only(), _projections(panel, self._keys)
         for key, word in zip(self._keys, ("mean", "time_mean"), strict=False):
             means = projections[key][:, :-1]
             rows = means[sample.groups_of(key)]
@@ -78,14 +78,14 @@ def _projections(panel: Panel, keys: tuple[str, ...]) -> dict[str, Floats]:
     """Each column's mean plus its effects: with one key, or in balance, group means."""
     rows, absorption = absorb(panel, keys)
     level, minors = absorption.centred(panel.centre)
-    removed = rows.only("").removed
+    removed = rows.only().removed
     assert removed is not None
     tables = {key: table + panel.centre for key, table in minors.items()}
     return {**tables, absorption.keys[0]: removed + (panel.centre - level)}
 
 
 def _widened(panel: Panel, columns: Floats, names: tuple[str, ...]) -> Panel:
-    sample = panel.shards.only("")
+    sample = panel.shards.only()
     block = np.concatenate([sample.block.T[:-1], columns.T, sample.block.T[-1:]])
     shards = Shards(replace(sample, block=np.asfortranarray(block.T)))
     return replace(panel, shards=shards, terms=panel.terms + names)

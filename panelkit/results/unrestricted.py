@@ -79,7 +79,7 @@ class UnrestrictedResults(Frozen):
         """R-squared of all the regressions together."""
         panel = self._separate.panel
         about = panel.centre[-1] * self._separate.layout.has_constant
-        sample = panel.shards.only("")
+        sample = panel.shards.only()
         total_ss = self.nobs * np.average(
             (sample.block[:, -1] - about) ** 2, weights=sample.weights
         )
@@ -154,7 +154,7 @@ class UnrestrictedResults(Frozen):
     @cached_property
     def _fitted(self) -> Floats:
         separate = self._separate
-        sample = separate.panel.shards.only("")
+        sample = separate.panel.shards.only()
         rows = separate.solution[sample.groups_of(separate.by)]
         return np.asarray(
             rows[:, 0] + np.einsum("ij,ij->i", rows[:, 1:], sample.block[:, :-1])
@@ -164,7 +164,7 @@ class UnrestrictedResults(Frozen):
     def fitted_values(self) -> pd.DataFrame:
         """Each row's fit in its own group's regression."""
         return (
-            self._separate.panel.shards.only("")
+            self._separate.panel.shards.only()
             .series(self._fitted, "fitted_values")
             .to_frame()
         )
@@ -172,7 +172,7 @@ class UnrestrictedResults(Frozen):
     @property
     def resids(self) -> pd.Series:
         """The residuals."""
-        sample = self._separate.panel.shards.only("")
+        sample = self._separate.panel.shards.only()
         return sample.series(sample.block[:, -1] - self._fitted, "residual")
 
     resid = resids
