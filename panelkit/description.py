@@ -13,7 +13,7 @@ from .algebra import Floats, Ints
 from .algebra.groups import demean, renumber
 from .design.build import read_keys
 from .design.columns import floats, plain
-from .design.keys import warn_of_lookalikes
+from .design.keys import keyed_rows, warn_of_lookalikes
 from .design.labels import Key
 from .design.recipe import Timeline
 from .design.source import Source
@@ -82,10 +82,9 @@ def describe(
     """
     source = Source(data)
     coded, timeline = read_keys(source, entity, time, time_step)
-    rows = np.flatnonzero(~np.any([key.missing for key in coded.values()], axis=0))
+    rows, keys = keyed_rows(coded)
     if not len(rows):
         raise PanelError("The data have no rows with keys.")
-    keys = {role: key.key(rows) for role, key in coded.items()}
     warn_of_lookalikes(keys["entity"].name, keys["entity"].labels)
     sizes = keys["entity"].groups.counts
     notes: list[str] = []

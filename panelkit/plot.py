@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .design.build import read_keys
+from .design.keys import keyed_rows
 from .design.shards import Shards
 from .design.source import Source
 from .errors import PanelError, probability, unknown
@@ -201,8 +202,7 @@ def coverage(
         keys, timeline = panel.shards.only("plot.coverage").keys, panel.recipe.timeline
     else:
         coded, timeline = read_keys(Source(data), entity, time, None)
-        rows = np.flatnonzero(~np.any([key.missing for key in coded.values()], axis=0))
-        keys = {role: key.key(rows) for role, key in coded.items()}
+        keys = keyed_rows(coded)[1]
     if "time" not in keys or not len(keys["time"].labels):
         raise PanelError(
             "plot.coverage needs rows with a time key. Pass time= with entity=."

@@ -10,6 +10,7 @@ import numpy as np
 
 from .algebra import Floats
 from .algebra.factor import Factor, least_squares
+from .design.keys import EFFECTS
 from .design.panel import Panel
 from .errors import PanelError, flag, listing, one_of
 from .estimation.derived import differenced, earlier_rows
@@ -27,8 +28,6 @@ from .results.fit import Fit
 from .results.fixed import FixedEffectsResults
 from .results.random import RandomEffectsResults
 from .results.single import PanelResults
-
-_DIMENSIONS = {"entity": ("entity",), "time": ("time",), "twoway": ("entity", "time")}
 
 
 def poolability(
@@ -144,7 +143,7 @@ def _effect_scores(
     results: object, effects: str, name: str
 ) -> tuple[HypothesisTest, Floats]:
     fit = _unweighted(results, f"The {name}")
-    keys, panel = _DIMENSIONS[one_of("effects", effects, _DIMENSIONS)], fit.kept_panel
+    keys, panel = EFFECTS[one_of("effects", effects, EFFECTS)], fit.kept_panel
     panel.require(keys[-1], "A test for time effects")
     if fit.nobs != panel.nobs:
         raise PanelError(f"The {name} needs residuals in levels. Pass a PooledOLS fit.")

@@ -7,13 +7,15 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
+from ..algebra import Ints
 from ..errors import PanelError, counted, listing, show, warn
-from .labels import Coded, code, code_level, whole_numbers
+from .labels import Coded, Key, code, code_level, whole_numbers
 from .source import Source
 
 _TIME_NAMES = {"time", "t", "year", "yr", "quarter", "month", "week", "day", "date"}
 _TIME_NAMES |= {"period", "wave"}
 
+EFFECTS = {"entity": ("entity",), "time": ("time",), "twoway": ("entity", "time")}
 NO_KEYS = (
     "The data have no panel keys. Pass entity= and time= with the names of their "
     "columns, or set a two-level (entity, time) index."
@@ -90,6 +92,12 @@ def check_keys(keys: dict[str, Coded]) -> None:
         )
 
 
+def keyed_rows(keys: dict[str, Coded]) -> tuple[Ints, dict[str, Key]]:
+    """Find the rows that have every key, and group them."""
+    rows = np.flatnonzero(~np.any([key.missing for key in keys.values()], axis=0))
+    return rows, {role: key.key(rows) for role, key in keys.items()}
+
+
 def warn_of_lookalikes(name: str, labels: pd.Index) -> None:
     """Warn of entity names that differ only by case or surrounding spaces."""
     if isinstance(labels, pd.CategoricalIndex):
@@ -120,9 +128,8 @@ def _timeliness(key: Coded) -> int:
     labels = key.labels
     if labels.inferred_type in ("datetime64", "datetime", "date", "period"):
         return 3
-    if labels.dtype.kind == "i" and len(labels):
-        if 1800 <= labels.min() <= labels.max() <= 2100 and key.name == "entity":
-            return 3  # an unnamed level of years
-        if 1800 <= labels.min() <= labels.max() <= 2100:
-            return 3 if key.name.lower() in _TIME_NAMES else 2
-    return 2 if key.name.lower() in _TIME_NAMES else 0
+    named = key.name.lower() in _TIME_NAMES
+    whole = labels.dtype.kind == "i" and len(labels) > 0
+    if whole and 1800 <= labels.min() <= labels.max() <= 2100:
+        return 3 if named or key.name == "entity" else 2  # the last is an unnamed level
+    return 2 if named else 0

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..algebra import Bools, Ints
 from ..algebra.groups import Groups, renumber
-from ..errors import PanelError
+from ..errors import PanelError, listing
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +65,15 @@ class Coded:
         if not isinstance(labels, pd.MultiIndex):
             labels = labels.rename(self.name)
         return Key(self.name, groups, labels)
+
+    def among(self, labels: pd.Index) -> tuple[Ints, Bools]:
+        """Find each row's place among other labels, or -1, and mark the unseen rows."""
+        places = self.recoded(labels).codes
+        return places, (places < 0) & ~self.missing
+
+    def listed(self, rows: Bools) -> str:
+        """List some rows' labels, for a message."""
+        return listing(self.labels[np.unique(self.codes[rows])])
 
     def recoded(self, labels: pd.Index) -> Coded:
         """Code against other labels; a label that they lack becomes missing."""

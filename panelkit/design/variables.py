@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ..algebra import Bools, Floats
-from ..errors import PanelError, listing, nearest, warn
-from .code import syntax
+from ..errors import PanelError, nearest, warn
+from .code import columns_in, syntax
 from .columns import floats, is_number, plain, refuse_unusable
 from .expression import PENDING, Causes, Evaluator, Value, absent, union
 from .formula import display
@@ -111,8 +111,7 @@ def _categorical(evaluator: Evaluator, factor: str, value: Value) -> Variable:
     if isinstance(data, np.ndarray):
         raise PanelError(f"{name} must hold a single column of labels.")
     coded = code(name, data)
-    inputs = [getattr(node, "id", "") for node in ast.walk(syntax(factor))]
-    columns = {evaluator.scope.column(each) for each in inputs} - {None}
+    columns = columns_in(factor, evaluator.scope)
     if not any(evaluator.source.column(each).dtype.kind == "f" for each in columns):
         coded = whole_numbers(coded)  # they were integers until one went missing
     if box.levels is None:
@@ -126,7 +125,6 @@ def _categorical(evaluator: Evaluator, factor: str, value: Value) -> Variable:
     strays = ordered.missing & ~coded.missing & ~union(value.causes, len(data))
     if strays.any():
         raise PanelError(
-            f"{name} has values that its levels omit: "
-            f"{listing(coded.labels[np.unique(coded.codes[strays])])}."
+            f"{name} has values that its levels omit: {coded.listed(strays)}."
         )
     return _labels(ordered, value.causes, box.contrast)

@@ -17,7 +17,7 @@ from ..algebra.absorb import crosstab
 from ..algebra.factor import Factor, LeastSquares, least_squares
 from ..design.panel import Panel
 from ..errors import PanelError, listing
-from .regression import Layout
+from .regression import Layout, noise_in
 from .split import Split, about, split
 from .within import WithinFit, fit_within
 
@@ -54,7 +54,7 @@ class Strata:
                 panel.nobs - both.rank,
                 both,
             )
-        noise = within.noise(np.append(0, panel.raw_norms))
+        noise = noise_in(within, panel.raw_norms)
         fit = least_squares(within, noise)
         return cls(
             panel, layout, splits, within, fit, panel.nobs - absorbed - fit.rank, None
@@ -70,9 +70,7 @@ class Strata:
         basis = self.layout.basis(self.panel.centre)
         design = factor.times(basis)
         rows = factor.norms[0] / np.sqrt(self.panel.nobs)
-        fit = least_squares(
-            design, design.noise(rows * np.append(0, self.panel.raw_norms))
-        )
+        fit = least_squares(design, noise_in(design, rows * self.panel.raw_norms))
         return basis @ fit.residual, basis[:, :-1] @ fit.root
 
     def require_within_variation(self) -> None:

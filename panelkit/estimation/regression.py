@@ -48,6 +48,13 @@ def centred(sample: Sample, centre: Floats) -> Transformed:
     return Transformed(sample, weigh(block, sample.weights))
 
 
+def noise_in(factor: Factor, raw_norms: Floats, extra: Floats | float = 0.0) -> Floats:
+    """The rounding error in each column of [t | X | y]. The constant is exact."""
+    noise = factor.noise(np.append(0, raw_norms))
+    noise[1:] += extra
+    return noise
+
+
 def pooled_factor(panel: Panel) -> Factor:
     """The factor of the untransformed panel about its mean."""
     centre = panel.centre
@@ -100,7 +107,7 @@ def layout_of(
     terms: tuple[str, ...], factor: Factor, centre: Floats, raw_norms: Floats
 ) -> Layout:
     """Look for an implicit constant in a design without an intercept."""
-    noise = factor.noise(np.append(0, raw_norms))
+    noise = noise_in(factor, raw_norms)
     fit = least_squares(factor, noise)
     for j in np.flatnonzero(~fit.kept[1:]):
         null = _null_vector(factor, fit, 1 + int(j), noise)[1:]
@@ -170,8 +177,7 @@ def solve(
     """
     basis = layout.basis(centre)
     design = factor if layout.intercept else factor.times(basis)
-    noise = design.noise(np.append(0, raw_norms))
-    noise[1:] += extra_noise
+    noise = noise_in(design, raw_norms, extra_noise)
     fit = least_squares(design, noise)
     kept = fit.kept[1:].copy()
     if layout.loadings is not None:
@@ -236,5 +242,5 @@ def require_freedom(nobs: int, parameters: int, what: str = "row") -> None:
 
 def spanned(factor: Factor, raw_norms: Floats) -> Bools:
     """Mark the regressors that the constant and the earlier ones span."""
-    noise = factor.noise(np.append(0, raw_norms))
+    noise = noise_in(factor, raw_norms)
     return ~independent(factor.r[:, :-1], noise[:-1])[1:]

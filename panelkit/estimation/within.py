@@ -16,7 +16,7 @@ from ..design.labels import sort_order
 from ..design.panel import Panel
 from ..design.shards import Shards
 from ..errors import PanelError
-from .regression import Transformed, weigh
+from .regression import Transformed, noise_in, weigh
 from .split import Swept, sweep, within_factor
 
 
@@ -115,8 +115,7 @@ def fit_within(panel: Panel, keys: Sequence[str]) -> WithinFit:
     """Run the auxiliary regression behind tests and variance components."""
     rows, absorption = absorb(panel, keys)
     factor = rows.sum(lambda shard: within_factor(shard.block))
-    noise = factor.noise(np.append(0, panel.raw_norms))
-    noise[1:] += absorption.noise
+    noise = noise_in(factor, panel.raw_norms, absorption.noise)
     return WithinFit(rows, absorption, factor, least_squares(factor, noise))
 
 

@@ -12,7 +12,7 @@ from ..algebra.common_effects import CommonEffects
 from ..algebra.factor import Factor, least_squares
 from ..design.panel import Panel
 from ..design.sample import Sample
-from ..estimation.regression import Transformed, weigh
+from ..estimation.regression import Transformed, noise_in, weigh
 from ..estimation.split import Split, Swept, sweep
 from ..estimation.within import fit_within
 
@@ -34,7 +34,7 @@ class Ladder(NamedTuple):
 
 def rung(factor: Factor, raw_norms: Floats, absorbed: int = 0) -> Rung:
     """Regress the last column of [1 | X | y] on what it can of the others."""
-    fit = least_squares(factor, factor.noise(np.append(0, raw_norms)))
+    fit = least_squares(factor, noise_in(factor, raw_norms))
     return Rung(fit.resid_ss, fit.rank + absorbed)
 
 

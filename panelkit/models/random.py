@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..design.build import Request
+from ..design.keys import EFFECTS
 from ..design.panel import Panel
 from ..errors import PanelError, flag, in_words, listing, one_of, warn
 from ..estimation.components import ERROR, Components, Strata, by_moments
@@ -19,7 +20,6 @@ from ..results.random import ErrorStructure, RandomEffectsResults
 from .base import Model
 from .finish import Problem, finish
 
-_EFFECTS = {"entity": ("entity",), "time": ("time",), "twoway": ("entity", "time")}
 _METHODS = {
     "swamy-arora": "Swamy-Arora",
     "wallace-hussain": "Wallace-Hussain",
@@ -52,7 +52,7 @@ class RandomEffects(Model):
     _keys: tuple[str, ...]
 
     def _configure(self, request: Request, *, effects: str = "entity") -> Request:
-        self._keys = _EFFECTS[one_of("effects", effects, _EFFECTS)]
+        self._keys = EFFECTS[one_of("effects", effects, EFFECTS)]
         return request
 
     def _require_partitions(self) -> None:

@@ -11,6 +11,7 @@ from ..algebra.factor import Factor, least_squares
 from ..errors import PanelError, listing, warn
 from ..estimation.components import Components, Strata
 from ..estimation.gls import Crossing, whiten
+from ..estimation.regression import noise_in
 from ..estimation.within import absorb
 from ..inference.covariance import Covariance
 from ..inference.hypothesis import HypothesisTest
@@ -116,7 +117,7 @@ def require_same_model(fixed: Fit, random: Fit) -> None:
     if extra:  # allowed only if the fixed effects would have absorbed them
         rows, absorption = absorb(random.panel, random.effects)
         left = rows.sum(lambda shard: Factor.of(shard.block))
-        noise = left.noise(np.append(0, random.panel.raw_norms))[1:] + absorption.noise
+        noise = noise_in(left, random.panel.raw_norms, absorption.noise)[1:]
         odd += [random.panel.terms[j] for j in extra if left.norms[1 + j] > noise[j]]
     if odd:
         raise PanelError(

@@ -11,9 +11,8 @@ import pandas as pd
 
 from ..algebra import Floats
 from ..design.arrays import expand
-from ..design.labels import locate
 from ..design.source import Source
-from ..errors import PanelError, counted, flag, listing, warn
+from ..errors import PanelError, counted, flag, warn
 from ..estimation.split import Split, split
 from ..inference.hypothesis import HypothesisTest, as_facts, f_ratio
 from ..inference.linear import wald, zeros
@@ -218,8 +217,11 @@ class PanelResults(PanelSpellings, Estimates):
 
     @property
     def fitted_values(self) -> pd.DataFrame:
-        """X'b on the untransformed rows, without effects, as one column."""
-        return self._columns(["fitted_values"])
+        """One column of x'b on the untransformed rows, without effects."""
+        fit, name = self._fit, "fitted_values"
+        return fit.panel.shards.rows(
+            lambda sample: sample.series(fit.fitted(sample), name).to_frame(), [name]
+        )
 
     def _effect_rows(self) -> Any:
         """Shards that pair each untransformed sample with its rows' effects."""
@@ -230,15 +232,13 @@ class PanelResults(PanelSpellings, Estimates):
 
         def table(shard: Any) -> pd.DataFrame:
             sample, effects = shard
+            taken = 0 if effects is None else effects
             columns = {
                 "fitted_values": fit.fitted(sample),
                 "estimated_effects": np.nan if effects is None else effects,
-                "idiosyncratic": fit.errors(sample)
-                - (0 if effects is None else effects),
+                "idiosyncratic": fit.errors(sample) - taken,
             }
-            return pd.DataFrame(
-                {name: columns[name] for name in names}, sample.index.copy()
-            )
+            return pd.DataFrame({n: columns[n] for n in names}, sample.index.copy())
 
         return self._effect_rows().rows(table, names)
 
@@ -319,15 +319,14 @@ class PanelResults(PanelSpellings, Estimates):
         total = np.zeros(len(source))
         for key, values in effects.items():
             coded = self._fit.panel.recipe.labels(source, key)
-            places = np.append(locate(coded.labels, values.index), -2)[coded.codes]
-            total += np.append(values.to_numpy(), [np.nan, unseen])[places]
-            if (new := places == -1).any():
+            places, new = coded.among(values.index)
+            total += np.where(new, unseen, np.append(values, np.nan)[places])
+            if new.any():
                 outcome = (
                     "predictions are NaN" if np.isnan(unseen) else "effect is zero"
                 )
                 warn(
-                    f"The model has no {coded.name} effect for "
-                    f"{listing(coded.labels[np.unique(coded.codes[new])])} "
+                    f"The model has no {coded.name} effect for {coded.listed(new)} "
                     f"({counted(int(new.sum()), 'row')}), so their {outcome}."
                 )
         return total

@@ -278,15 +278,14 @@ class SystemResults(SystemCommon):
             return pd.DataFrame(columns, source.index.copy())
         recipe = system.equations[0].recipe
         x, coded = recipe.regressors(source), recipe.labels(source, "entity")
-        places = coded.recoded(system.entities).codes
+        places, unseen = coded.among(system.entities)
         values = np.full(len(source), np.nan)
         for m, equation in enumerate(self._equations):
             values[places == m] = equation._times(x[places == m])
-        if (unseen := (places < 0) & ~coded.missing).any():
-            labels = listing(coded.labels[np.unique(coded.codes[unseen])])
+        if unseen.any():
             warn(
-                f"The system has no equation for {labels}, so their predictions are "
-                "NaN."
+                f"The system has no equation for {coded.listed(unseen)}, so their "
+                "predictions are NaN."
             )
         return pd.DataFrame({"predictions": values}, source.index.copy())
 

@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ..algebra import Floats
-from ..design.labels import locate
 from ..design.source import Source
-from ..errors import counted, flag, listing, warn
+from ..errors import counted, flag, warn
 from ..estimation.separate import Separate
 from ..estimation.split import split
 from ..inference.hypothesis import critical, two_sided
@@ -191,12 +190,11 @@ class UnrestrictedResults(Frozen):
         separate, source = self._separate, Source(data)
         x = separate.panel.recipe.regressors(source)
         coded = separate.panel.recipe.labels(source, separate.by)
-        places = np.append(locate(coded.labels, separate.labels), -1)[coded.codes]
-        if (unseen := (places < 0) & ~coded.missing).any():
-            labels = listing(coded.labels[np.unique(coded.codes[unseen])])
+        places, unseen = coded.among(separate.labels)
+        if unseen.any():
             warn(
-                f"The model has no regression for {labels}, so their predictions are "
-                "NaN."
+                f"The model has no regression for {coded.listed(unseen)}, so their "
+                "predictions are NaN."
             )
         rows = np.where(places[:, None] < 0, np.nan, separate.coef[places])
         first = int(separate.layout.intercept)
@@ -225,10 +223,11 @@ class UnrestrictedResults(Frozen):
         variance = (
             "one common variance" if self._common else f"each {group}'s own variance"
         )
-        notes = [f"Standard errors: unadjusted, from {variance}."]
-        if len(params) <= _LISTED_GROUPS and params.shape[1] <= _LISTED_TERMS:
+        listed = len(params) <= _LISTED_GROUPS and params.shape[1] <= _LISTED_TERMS
+        errors = "Standard errors in parentheses" if listed else "Standard errors"
+        notes = [f"{errors}: unadjusted, from {variance}."]
+        if listed:
             grids.append(_each_group(params, self.std_errors, group))
-            notes[0] = notes[0].replace("errors", "errors in parentheses")
         else:
             notes.append(
                 f"Each {group}'s estimates are in params, std_errors and tidy()."
