@@ -442,6 +442,63 @@ def test_the_callers_series_are_matched_by_label(flat, term):
     close(res.tstats, pk.fit("y ~ x", frame, **KEYS).tstats)
 
 
+@pytest.mark.parametrize(
+    "term",
+    [
+        "I(x - frame.groupby('firm').z.transform('mean'))",
+        "I(x - frame.groupby(firm).z.transform('mean'))",
+        "I(x - frame[frame.y.notna()].groupby('firm').z.transform('mean'))",
+        "I(x - firm.map(means * 1))",
+        "less_mean(x)",
+    ],
+)
+@pytest.mark.parametrize("index", ["shuffled", "repeated", "text"])
+def test_formula_code_sees_the_datas_labels(flat, term, index):
+    frame = flat.sample(frac=1, random_state=0)
+    labels = {"repeated": frame.index // 3, "text": frame.index.astype(str)}
+    frame = frame.set_axis(labels.get(index, frame.index))
+    means = frame.groupby("firm")["z"].mean()
+
+    def less_mean(x):
+        return x - frame["z"].groupby(frame["firm"]).transform("mean")
+
+    # Expected: the same variable, made by pandas beforehand.
+    made = flat.assign(v=flat["x"] - flat["firm"].map(means))
+    res = pk.fit("y ~ " + term, frame, model="pooled", **KEYS)
+    close(res.params, fit(made, "y ~ v", model="pooled").params)
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        "I(part * x)",
+        "np.maximum(part, x)",
+        "x.add(part)",
+        "np.where(part * x > 1, x, 0)",
+        "fresh(x)",
+        "x.where(z > 0, fresh(z))",
+    ],
+)
+def test_labels_that_could_be_positions_are_refused(flat, term):
+    frame = flat.sample(frac=1, random_state=0)
+    part = frame["z"].iloc[9:]  # noqa: F841
+
+    def fresh(x):
+        return pd.Series(x.to_numpy())
+
+    with pytest.raises(pk.PanelError, match="add the values as a column"):
+        pk.fit("y ~ " + term, frame, **KEYS)
+
+
+def test_a_function_may_return_a_series_with_a_default_index(flat, panel):
+    def fresh(x):
+        return pd.Series(x.to_numpy())
+
+    for frame, keys in (panel, {}), (flat[9:], KEYS):
+        res = pk.fit("y ~ I(fresh(x) * z)", frame, **keys)
+        close(res.params, pk.fit("y ~ x:z", frame, **keys).params)
+
+
 def test_filling_one_variable_does_not_excuse_another(flat):
     holed = flat.assign(z=flat["z"].mask(flat.index < 9))
     with pytest.warns(pk.PanelWarning, match="missing z: 9"):

@@ -13,6 +13,7 @@ import ast
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -88,9 +89,12 @@ class Evaluator:
             raise PanelError(
                 f"{text!r} does not give one value for each of the {rows:,} rows."
             )
-        if isinstance(data, pd.Series) and not data.index.equals(pd.RangeIndex(rows)):
-            if not data.index.equals(self.source.index):
-                raise PanelError(f"The index of {text!r} does not match the data's.")
+        data = self.source.labelled(data, text)
+        if isinstance(data, pd.Series) and not data.index.equals(self.source.index):
+            raise PanelError(
+                f"The index of {text!r} does not match the data's. Keep the data's "
+                "index, give an array in row order, or add the values as a column."
+            )
         if len(shape) == 1:
             return plain(by_position(data))
         if (
@@ -168,12 +172,25 @@ class _Binder(ast.NodeTransformer):
     def _through(self, function: Any, node: ast.expr) -> ast.expr:
         return ast.Call(self._bind(function), [node], [])
 
+    def _checked(self, node: ast.expr, text: str) -> ast.expr:
+        """Settle a result's labels before an enclosing call can misread them."""
+        labelled = partial(self.evaluator.source.labelled, text=display(text))
+        return self._through(labelled, node)
+
     def _bind_rows(self, data: Any, cause: str, missing: Bools) -> ast.Name:
         if missing.any() and cause not in self.handled:
             self.causes[cause] = missing
             if getattr(data, "dtype", None) == "boolean":
                 data = data.fillna(False).astype(bool)
-        return self._bind(data)
+        return self._bind(self._with_labels(data))
+
+    def _with_labels(self, data: Any) -> Any:
+        """Give rows the data's index, since pandas matches other Series to it."""
+        if isinstance(data, Labelled):
+            return replace(data, data=self._with_labels(data.data))
+        if isinstance(data, pd.Series):
+            return data.set_axis(self.evaluator.source.index.view())
+        return data
 
     def _bind_column(self, name: Any, as_stored: bool = False) -> ast.Name:
         column = self.evaluator.source.column(name)
@@ -227,13 +244,14 @@ class _Binder(ast.NodeTransformer):
         return self.visit_Attribute(node)
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
+        text = ast.unparse(node)
         self.generic_visit(node)
         if isinstance(node.op, ast.Add | ast.Sub | ast.Mult | ast.Div | ast.Pow):
             adds = isinstance(node.op, ast.Add | ast.Sub)
             cast = _countable if adds else _unbounded
             node.left = self._through(cast, node.left)
             node.right = self._through(cast, node.right)
-        return node
+        return self._checked(node, text)
 
     def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.AST:
         self.generic_visit(node)
@@ -243,6 +261,7 @@ class _Binder(ast.NodeTransformer):
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
         callee, scope, function = node.func, self.evaluator.scope, None
+        text = ast.unparse(node)
         if isinstance(callee, ast.Name):
             if callee.id == "Q":
                 return self._bind_column(ast.literal_eval(*node.args))
@@ -267,7 +286,7 @@ class _Binder(ast.NodeTransformer):
                 else self._through(_argument, each)
                 for each in node.args
             ]
-        return node
+        return self._checked(node, text)
 
     def _shift(self, node: ast.Call, shift: Shift) -> ast.AST:
         evaluator, text = self.evaluator, display(ast.unparse(node))

@@ -115,6 +115,21 @@ class Source:
             )
         return by_position(values).copy()
 
+    def labelled(self, values: Any, text: str) -> Any:
+        """Put the data's index on a computed Series that has a default one."""
+        default = pd.RangeIndex(len(self))
+        if not isinstance(values, pd.Series) or not values.index.equals(default):
+            return values
+        if self.index.equals(default):
+            return values
+        if self.index.dtype.kind in "iuf" and default.isin(self.index).all():
+            raise PanelError(
+                f"The index of {text!r} does not match the data's: it is 0, 1, 2..., "
+                "which could be labels or positions. Keep the data's index, give an "
+                "array in row order, or add the values as a column."
+            )
+        return values.set_axis(self.index.view())
+
     def _by_label(self, values: pd.Series, option: str) -> pd.Series:
         own = values.index
         if own.equals(self.index):
