@@ -15,7 +15,6 @@ from .models.sur import SUR
 from .models.unrestricted import UnrestrictedOLS
 from .models.within import PanelOLS
 from .registry import available_models, fit, register
-from .results.comparison import compare
 from .specification import (
     breusch_pagan,
     hausman,
@@ -24,6 +23,7 @@ from .specification import (
     poolability,
     wooldridge_serial,
 )
+from .tables.comparison import compare
 
 __version__ = "0.1.0"
 

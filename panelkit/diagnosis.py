@@ -8,20 +8,20 @@ from dataclasses import replace
 from functools import cache, partial
 from typing import Any, NamedTuple
 
-from .design.build import Request, build_panel
-from .design.draft import Effect
-from .design.formula import parse
-from .design.panel import Panel
+from .diagnostics.dependence import CD_NULL, cross_sectional
+from .diagnostics.hausman import NULL as HAUSMAN_NULL
 from .errors import PanelError, PanelWarning, probability
 from .estimation.within import fit_within
+from .formula.parsing import parse
 from .inference.hypothesis import HypothesisTest, f_ratio, statistic_cells
 from .models.pooled import PooledOLS
 from .models.random import RandomEffects
 from .models.within import PanelOLS
 from .report.content import H_ALPHA, H_BETA, H_GAMMA, Content, Grid
 from .report.table import Table
-from .results.dependence import CD_NULL, cross_sectional
-from .results.hausman import NULL as HAUSMAN_NULL
+from .sample.build import Request, build_panel
+from .sample.mask import Effect
+from .sample.panel import Panel
 from .specification import (
     breusch_pagan,
     hausman,

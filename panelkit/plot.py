@@ -9,19 +9,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .design.build import read_keys
-from .design.keys import keyed_rows
-from .design.shards import Shards
-from .design.source import Source
 from .errors import PanelError, probability, unknown
-from .estimation.separate import Separate
+from .estimation.group_regressions import GroupRegressions
 from .estimation.within import fit_within
+from .frame.keys import keyed_rows
+from .frame.source import Source
+from .frame.timeline import read_keys
 from .report import drawing
 from .results.fixed import FixedEffectsResults
 from .results.random import RandomEffectsResults
-from .results.selection import columns_of, renaming, terms_of
 from .results.single import PanelResults
 from .results.unrestricted import UnrestrictedResults
+from .sample.shards import Shards
+from .tables.selection import columns_of, renaming, terms_of
 
 __all__ = ["coefficients", "coverage", "effects", "slopes"]
 
@@ -142,7 +142,7 @@ def slopes(
         common = pd.Series(np.where(within.kept, within.coef, np.nan)[1:], panel.terms)
     elif isinstance(results, PanelResults):
         panel, by = _net_of_other_effects(results), results._fit.by
-        own = UnrestrictedResults(None, Separate.of(panel, by), False)
+        own = UnrestrictedResults(None, GroupRegressions.of(panel, by), False)
         common = results.params
     else:
         raise PanelError(

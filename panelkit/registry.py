@@ -7,8 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from .design.formula import parse
 from .errors import PanelError, unknown
+from .formula.parsing import parse
 from .inference.options import OPTIONS
 from .models.base import SAMPLE, Model
 from .models.between import BetweenOLS

@@ -10,24 +10,25 @@ import numpy as np
 
 from .algebra import Floats
 from .algebra.factor import Factor, least_squares
-from .design.keys import EFFECTS
-from .design.panel import Panel
+from .diagnostics import hausman as contrasts
+from .diagnostics.dependence import cross_sectional
+from .diagnostics.effects import effect_score
+from .diagnostics.poolability import Poolability, assess
+from .diagnostics.serial import serial_statistic
 from .errors import PanelError, flag, listing, one_of
-from .estimation.derived import differenced, earlier_rows
+from .estimation.decomposition import decompose
+from .estimation.differences import differenced, earlier_rows
 from .estimation.regression import centred
-from .estimation.split import split
 from .estimation.within import fit_within
+from .frame.keys import EFFECTS
+from .inference.fit import Fit
 from .inference.hypothesis import HypothesisTest
-from .inference.poolability import Poolability, assess
-from .inference.specification import effect_score, serial_statistic
 from .models.within import PanelOLS
-from .results import hausman as contrasts
 from .results.average import AverageResults
-from .results.dependence import cross_sectional
-from .results.fit import Fit
 from .results.fixed import FixedEffectsResults
 from .results.random import RandomEffectsResults
 from .results.single import PanelResults
+from .sample.panel import Panel
 
 
 def poolability(
@@ -68,7 +69,7 @@ def poolability(
     )._panel
     panel.require(key, "by='time'")
     return assess(
-        panel, key, [e.key for e in panel.recipe.effects], lambda: split(panel, key)
+        panel, key, [e.key for e in panel.recipe.effects], lambda: decompose(panel, key)
     )
 
 

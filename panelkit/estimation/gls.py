@@ -16,12 +16,12 @@ from ..algebra import Floats, Ints
 from ..algebra.absorb import Matrix, connected, crosstab, dense, overlap
 from ..algebra.factor import Factor
 from ..algebra.groups import Groups, Means
-from ..design.sample import Sample
-from ..design.shards import Shards
 from ..errors import PanelError
-from .components import ERROR, Components, Strata
+from ..sample.rows import Sample
+from ..sample.shards import Shards
+from .decomposition import about
 from .regression import Transformed, weigh
-from .split import about
+from .variance_components import ERROR, Components, Strata
 
 MAX_MINOR_LEVELS = 5000
 

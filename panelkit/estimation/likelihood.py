@@ -14,9 +14,9 @@ from scipy.linalg import lapack
 
 from ..algebra import Floats
 from ..algebra.factor import Factor, inverse
-from .components import ERROR, Components, Strata
+from .decomposition import about
 from .gls import Crossing
-from .split import about
+from .variance_components import ERROR, Components, Strata
 
 _GRID = np.log(10) * np.arange(-9, 14.1, 1 / 3)
 _PEAKS = 3

@@ -13,9 +13,9 @@ import numpy as np
 
 from ..algebra import Bools, Floats
 from ..algebra.factor import Factor, LeastSquares, independent, least_squares
-from ..design.panel import Panel
-from ..design.sample import Sample
 from ..errors import PanelError, counted, listing, show
+from ..sample.panel import Panel
+from ..sample.rows import Sample
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,8 +13,8 @@ from ..algebra.factor import STORED, Factor, independent
 from ..algebra.groups import squares
 from ..algebra.restrictions import Restrictions
 from ..algebra.systems import CrossProducts, SingularError, inverse_root
-from ..design.systems import Equation, System
 from ..errors import PanelError, listing
+from ..sample.systems import Equation, System
 from .regression import Layout, Solution, centred, layout_of, require_freedom, solve
 
 # Shares stored in single precision add up only this well, relative to their residuals.
@@ -22,7 +22,7 @@ _ADDS_UP = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
-class FirstStage:
+class EquationOLS:
     """One equation by OLS."""
 
     solution: Solution
@@ -48,7 +48,7 @@ def solve_equation(
         raise PanelError(f"In equation {equation.label!r}: {error}") from None
 
 
-def by_ols(equation: Equation) -> FirstStage:
+def by_ols(equation: Equation) -> EquationOLS:
     """Fit one equation by itself."""
     sample = equation.sample
     centre = np.average(sample.block, axis=0, weights=sample.weights)
@@ -56,12 +56,12 @@ def by_ols(equation: Equation) -> FirstStage:
     block = centred(sample, centre).block
     solution = solve_equation(equation, Factor.of(block), centre, raw)
     basis = (solution.whitener.T @ block[:, :-1].T).T
-    return FirstStage(solution, basis, block @ solution.residual, raw[-1])
+    return EquationOLS(solution, basis, block @ solution.residual, raw[-1])
 
 
 def require_regular(
     system: System,
-    stages: Sequence[FirstStage],
+    stages: Sequence[EquationOLS],
     way_out: str,
     full: bool = True,
     rules: Restrictions | None = None,
@@ -127,7 +127,7 @@ class Plan:
 class SystemSolution:
     """The estimates. Weights and `root` refer to responses divided by `scale`."""
 
-    stages: tuple[FirstStage, ...]
+    stages: tuple[EquationOLS, ...]
     products: CrossProducts
     scale: Floats
     coef: Floats
@@ -154,7 +154,7 @@ class _Step:
 
 
 def solve_system(
-    stages: Sequence[FirstStage], plan: Plan, rules: Restrictions | None
+    stages: Sequence[EquationOLS], plan: Plan, rules: Restrictions | None
 ) -> SystemSolution:
     """Estimate a system, subject to independent restrictions."""
     resids = np.array([stage.resids for stage in stages]).T

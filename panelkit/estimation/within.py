@@ -12,12 +12,12 @@ from ..algebra import Floats
 from ..algebra.absorb import DENSE_LEVELS, Matrix, MinorEffects, Schur, incidence
 from ..algebra.factor import Factor, LeastSquares, least_squares
 from ..algebra.groups import squares, subtract_all
-from ..design.labels import sort_order
-from ..design.panel import Panel
-from ..design.shards import Shards
 from ..errors import PanelError
+from ..frame.labels import sort_order
+from ..sample.panel import Panel
+from ..sample.shards import Shards
+from .decomposition import Swept, sweep, within_factor
 from .regression import Transformed, noise_in, weigh
-from .split import Swept, sweep, within_factor
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,1 +1,1 @@
-"""Covariances and tests."""
+"""Covariances, tests of coefficients, and the record of a fit."""

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..algebra import Floats
-from ..design.calendar import time_order
-from ..design.labels import Key
-from ..design.shards import Shards
 from ..errors import PanelError, counted, in_words, warn
+from ..frame.calendar import time_order
+from ..frame.labels import Key
+from ..sample.shards import Shards
 from . import sandwich
 from .options import Convention, CovarianceSpec
 from .sandwich import Scores

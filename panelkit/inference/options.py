@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
-from ..design.panel import Role
 from ..errors import PanelError, flag, one_of, unknown, whole
+from ..sample.clusters import Role
 
 
 @dataclass(frozen=True)

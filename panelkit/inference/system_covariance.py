@@ -9,12 +9,12 @@ import pandas as pd
 
 from ..algebra import Floats
 from ..algebra.groups import Groups
-from ..design.calendar import time_order
-from ..design.labels import Key
-from ..design.shards import Shards
-from ..design.systems import Equation, System
 from ..estimation.regression import weigh
 from ..estimation.sur import Plan, SystemSolution
+from ..frame.calendar import time_order
+from ..frame.labels import Key
+from ..sample.shards import Shards
+from ..sample.systems import Equation, System
 from . import sandwich
 from .covariance import Covariance, Evidence, Freedom, Scored, estimate
 from .options import CovarianceSpec

@@ -10,17 +10,18 @@ from typing import Any, ClassVar, Self
 
 import pandas as pd
 
-from ..design.arrays import Categories, translate
-from ..design.build import Request, build_panel
-from ..design.formula import Formula, display, parse
-from ..design.panel import Panel, names_columns
-from ..design.source import is_partitioned
+from ..compat.constructors import Categories, translate
+from ..compat.models import ModelSpellings
 from ..errors import PanelError, flag, listing, unknown
 from ..estimation.regression import centred, panel_layout
+from ..formula.parsing import Formula, display, parse
+from ..frame.source import is_partitioned
+from ..inference.fit import Fit
 from ..inference.options import CovarianceSpec, read_options
-from ..results.fit import Fit
+from ..sample.build import Request, build_panel
+from ..sample.clusters import names_columns
+from ..sample.panel import Panel
 from .finish import Problem, finish
-from .foreign import ModelSpellings
 
 SAMPLE = ("entity", "time", "weights", "time_step")
 _COMMON = ("drop_absorbed", "check_rank", "progress")
@@ -136,7 +137,7 @@ class Model(ModelSpellings):
         progress = options.get("progress")
         progress = None if progress is None else flag("progress", progress)
         if is_partitioned(data) and hasattr(data, "columns"):
-            from ..design.partitioned import plan_partitioned
+            from ..distributed.panel import plan_partitioned
 
             self._require_partitions()
             self._build = plan_partitioned(request, data, progress)

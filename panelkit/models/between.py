@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from ..design.build import Request
-from ..design.panel import Panel
 from ..errors import flag, one_of
-from ..estimation.derived import collapsed
+from ..estimation.between import collapsed
 from ..results.single import BetweenResults
+from ..sample.build import Request
+from ..sample.panel import Panel
 from .base import Model
 
 _REFUSED = dict.fromkeys(

@@ -7,8 +7,6 @@ from itertools import compress
 
 from ..algebra import Floats
 from ..algebra.factor import Factor
-from ..design.panel import Panel
-from ..design.shards import Shards
 from ..errors import listing, warn
 from ..estimation.regression import (
     Layout,
@@ -19,9 +17,11 @@ from ..estimation.regression import (
 )
 from ..estimation.within import Absorption
 from ..inference.covariance import Evidence, Freedom, Scored, estimate, unknown_errors
+from ..inference.fit import Fit, Residuals
 from ..inference.options import CovarianceSpec
 from ..inference.sandwich import Scores
-from ..results.fit import Fit, Residuals
+from ..sample.panel import Panel
+from ..sample.shards import Shards
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..estimation.derived import differenced
+from ..estimation.differences import differenced
 from ..results.single import PanelResults
 from .base import Model
 

@@ -8,17 +8,17 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..algebra import Bools, Floats
-from ..design.calendar import time_order
-from ..design.panel import Panel
-from ..design.shards import Shards
 from ..errors import PanelError, listing, warn
+from ..estimation.group_regressions import GroupRegressions
 from ..estimation.regression import pooled_factor, solve, weigh
-from ..estimation.separate import Separate
+from ..frame.calendar import time_order
 from ..inference import sandwich
 from ..inference.covariance import Covariance
+from ..inference.fit import Fit, Residuals
 from ..inference.options import CovarianceSpec
 from ..results.average import AverageResults
-from ..results.fit import Fit, Residuals
+from ..sample.panel import Panel
+from ..sample.shards import Shards
 from .base import Model
 
 _SPREAD = (
@@ -43,7 +43,7 @@ class _Average(Model):
             raise PanelError(
                 f"{type(self).__name__} takes neither extra_df nor drop_absorbed."
             )
-        separate, factor = Separate.of(panel, self._by), pooled_factor(panel)
+        separate, factor = GroupRegressions.of(panel, self._by), pooled_factor(panel)
         pooled = solve(
             factor, separate.layout, panel.centre, panel.raw_norms, drop=None
         )
@@ -81,7 +81,7 @@ class _Average(Model):
         return AverageResults(self, fit, separate=separate, df_resid=len(estimates) - 1)
 
 
-def _identified(separate: Separate) -> tuple[Bools, tuple[str, ...]]:
+def _identified(separate: GroupRegressions) -> tuple[Bools, tuple[str, ...]]:
     identified, group = separate.fits.identified, separate.panel.key_name(separate.by)
     used: Bools = np.asarray(identified.all(axis=1))
     weak = listing(

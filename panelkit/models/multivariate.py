@@ -11,21 +11,21 @@ from scipy import linalg
 
 from ..algebra.factor import Factor
 from ..algebra.groups import squares
-from ..design.arrays import in_order_of
-from ..design.formula import parse
-from ..design.systems import build_multivariate
+from ..compat.constructors import in_order_of
 from ..errors import PanelError, flag
 from ..estimation.regression import weigh
 from ..estimation.sur import (
-    FirstStage,
+    EquationOLS,
     Plan,
     require_regular,
     solve_equation,
     solve_system,
 )
+from ..formula.parsing import parse
 from ..inference.system_covariance import system_covariance
-from ..results.equation import SystemFit
+from ..inference.system_fit import SystemFit
 from ..results.multivariate import MultivariateResults
+from ..sample.systems import build_multivariate
 from .system import (
     SystemModel,
     log_weights,
@@ -154,7 +154,7 @@ class MultivariateOLS(SystemModel):
             ),
         )
 
-    def _stages(self) -> list[FirstStage]:
+    def _stages(self) -> list[EquationOLS]:
         """Factorise [1 | X | Y] once, and read each response's regression from it."""
         equations = self._system.equations
         sample, width = equations[0].sample, len(equations[0].terms)
@@ -180,7 +180,7 @@ class MultivariateOLS(SystemModel):
                 block[:, : 1 + width] @ solution.whitener if basis is None else basis
             )
             stages.append(
-                FirstStage(
+                EquationOLS(
                     solution,
                     basis,
                     block[:, columns] @ solution.residual,

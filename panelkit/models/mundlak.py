@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ..algebra import Floats
-from ..design.panel import Panel
-from ..design.recipe import Recipe
-from ..design.shards import Shards
-from ..design.source import Source
 from ..estimation.regression import pooled_factor, spanned
 from ..estimation.within import absorb
+from ..frame.source import Source
+from ..sample.panel import Panel
+from ..sample.recipe import Recipe
+from ..sample.shards import Shards
 from .random import RandomEffects
 
 

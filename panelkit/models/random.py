@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from ..design.build import Request
-from ..design.keys import EFFECTS
-from ..design.panel import Panel
 from ..errors import PanelError, flag, in_words, listing, one_of, warn
-from ..estimation.components import ERROR, Components, Strata, by_moments
 from ..estimation.gls import Crossing, whiten
 from ..estimation.likelihood import by_likelihood
 from ..estimation.regression import panel_layout
+from ..estimation.variance_components import ERROR, Components, Strata, by_moments
+from ..frame.keys import EFFECTS
 from ..results.random import ErrorStructure, RandomEffectsResults
+from ..sample.build import Request
+from ..sample.panel import Panel
 from .base import Model
 from .finish import Problem, finish
 

@@ -14,16 +14,16 @@ import pandas as pd
 from ..algebra import Floats
 from ..algebra.restrictions import Restrictions
 from ..algebra.systems import SingularError, inverse_root
-from ..design.arrays import as_frame, translate_system
-from ..design.build import Request
-from ..design.formula import parse
-from ..design.systems import build_by_entity, build_system, read_equations
+from ..compat.constructors import as_frame, translate_system
 from ..errors import PanelError, flag, listing, one_of, unknown, warn, whole
 from ..estimation.sur import Plan, SystemSolution, by_ols, require_regular, solve_system
-from ..inference.linear import essential, read_restrictions
+from ..formula.parsing import parse
+from ..inference.restrictions import essential, read_restrictions
 from ..inference.system_covariance import system_covariance
-from ..results.equation import SystemFit
+from ..inference.system_fit import SystemFit
 from ..results.system import SystemResults
+from ..sample.build import Request
+from ..sample.systems import build_by_entity, build_system, read_equations
 from .base import keywords
 from .system import (
     SystemModel,

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ..algebra import Floats
-from ..design.systems import System
 from ..errors import PanelError, unknown
 from ..inference.options import CovarianceSpec, read_options
-from ..results.equation import coefficient_names
+from ..inference.system_fit import coefficient_names
+from ..sample.systems import System
 from .base import SAMPLE
 
 

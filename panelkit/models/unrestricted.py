@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 from ..errors import PanelError, flag
+from ..estimation.group_regressions import GroupRegressions
 from ..estimation.regression import require_freedom
-from ..estimation.separate import Separate
 from ..inference.options import read_options
 from ..results.unrestricted import UnrestrictedResults
 from .between import ByKey
@@ -57,7 +57,7 @@ class UnrestrictedOLS(ByKey):
                 "dependent regressors NaN group by group. For a robust average, use "
                 "MeanGroup."
             )
-        separate = Separate.of(self._panel, self._by)
+        separate = GroupRegressions.of(self._panel, self._by)
         require_freedom(self._panel.nobs, int(separate.fits.rank.sum()))
         return UnrestrictedResults(
             self, separate, flag("common_variance", common_variance)

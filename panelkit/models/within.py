@@ -7,13 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from ..design.build import Request
-from ..design.traits import traits
 from ..errors import flag, in_words
 from ..estimation.regression import panel_layout
 from ..estimation.within import Absorption, absorb
 from ..results.fixed import FixedEffectsResults
 from ..results.single import PanelResults
+from ..sample.build import Request
+from ..sample.one_row_a_group import traits
 from .base import Model
 from .finish import Problem, finish
 from .pooled import PooledOLS

@@ -1,5 +1,5 @@
 """`compare`, where linearmodels keeps it."""
 
-from ..results.comparison import compare
+from ..tables.comparison import compare
 
 __all__ = ["compare"]

@@ -7,16 +7,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..estimation.separate import Separate
+from ..diagnostics.dependence import CD_NAME, CD_NULL
+from ..estimation.group_regressions import GroupRegressions
 from ..inference.hypothesis import HypothesisTest
-from .dependence import CD_NAME, CD_NULL
 from .single import PanelResults
 
 
 class AverageResults(PanelResults):
     """Results of `MeanGroup` and `FamaMacBeth`."""
 
-    _separate: Separate
+    _separate: GroupRegressions
     _treatment = "Separate fits"
 
     @property

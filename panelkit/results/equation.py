@@ -1,9 +1,8 @@
-"""A fitted system's record, and the results of one of its equations."""
+"""The results of one equation of a system."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
@@ -11,58 +10,14 @@ import numpy as np
 import pandas as pd
 
 from ..algebra import Floats
-from ..design.systems import System
-from ..estimation.sur import Plan, SystemSolution
-from ..inference.covariance import Covariance
+from ..inference.fit import slope_rules
 from ..inference.hypothesis import HypothesisTest, as_facts
-from ..inference.linear import wald, zeros
+from ..inference.system_fit import SystemFit
+from ..inference.wald import wald, zeros
 from ..report.content import R2, Cell, Content, count, facts, fixed
-from .estimates import Estimates, ratio
-from .fit import slope_rules
-from .goodness import explained
+from .estimates import Estimates
+from .rsquared import explained, ratio
 from .single import ALL_ZERO
-
-
-@dataclass(frozen=True, eq=False)
-class SystemFit:
-    """What a system estimator hands to its results."""
-
-    title: str
-    system: System
-    plan: Plan
-    solution: SystemSolution
-    covariance: Covariance
-    cov_type: str
-    df_resid: int
-    notes: tuple[str, ...] = ()
-    log_jacobian: float = 0.0  # of weights or a row covariance
-
-    @property
-    def names(self) -> list[str]:
-        """Of all the coefficients."""
-        return coefficient_names(self.system)
-
-    @cached_property
-    def whitened_resids(self) -> Floats:
-        """Weighted residuals; after GLS, times sigma's symmetric inverse root."""
-        solution = self.solution
-        resids = solution.resids * solution.scale
-        if not self.plan.gls:
-            return resids
-        values, vectors = np.linalg.eigh(
-            solution.weight / solution.scale / solution.scale[:, None]
-        )
-        return np.asarray(resids @ (vectors * np.sqrt(np.abs(values)) @ vectors.T))
-
-
-def coefficient_names(system: System) -> list[str]:
-    """Name each coefficient ``{label}_{term}``."""
-    return [
-        f"{equation.label}_{term}"
-        for equation in system.equations
-        for term in ["Intercept"] * equation.recipe.formula.intercept
-        + list(equation.terms)
-    ]
 
 
 class SystemCommon(Estimates):

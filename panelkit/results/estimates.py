@@ -12,7 +12,8 @@ from ..algebra import Floats
 from ..errors import PanelError, probability
 from ..inference.covariance import Covariance
 from ..inference.hypothesis import HypothesisTest, critical, two_sided
-from ..inference.linear import essential, read_restrictions, wald
+from ..inference.restrictions import essential, read_restrictions
+from ..inference.wald import wald
 from ..report.content import Grid, figure, fixed
 from ..report.table import Summarised
 
@@ -39,11 +40,6 @@ def size_of(either: float | None, level: float | None, alpha: float | None) -> f
     if level is not None:
         return 1 - probability("level", level)
     return 0.05 if alpha is None else probability("alpha", alpha)
-
-
-def ratio(top: float, bottom: float) -> float:
-    """Divide, with NaN for a zero denominator."""
-    return float(top / bottom) if bottom else np.nan
 
 
 def t_ratios(coef: Floats, errors: Floats) -> Floats:

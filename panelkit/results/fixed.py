@@ -12,15 +12,15 @@ import pandas as pd
 from ..algebra import Bools, Floats
 from ..algebra.absorb import DENSE_LEVELS, crosstab, dense, overlap, scale_rows
 from ..algebra.groups import chunks
-from ..design.source import Source
+from ..compat.results import decomposition, size_statistics
+from ..diagnostics.nested_models import rung
 from ..errors import PanelError, counted, warn
 from ..estimation.regression import pooled_factor
 from ..estimation.within import Absorption, join
+from ..frame.source import Source
+from ..inference.fit import Residuals
 from ..inference.hypothesis import HypothesisTest, f_ratio
-from ..inference.ladder import rung
-from . import goodness
-from .fit import Residuals
-from .foreign import decomposition, size_statistics
+from .rsquared import explained
 from .single import PanelResults
 
 
@@ -266,9 +266,7 @@ class FixedEffectsResults(EffectsResults):
         if self._absorption is None:
             return self.rsquared
         total_ss = self._split.pooled.norms[-1] ** 2
-        return goodness.explained(
-            self.resid_ss, total_ss, self._fit.panel.raw_norms[-1]
-        )
+        return explained(self.resid_ss, total_ss, self._fit.panel.raw_norms[-1])
 
     @property
     def variance_decomposition(self) -> pd.Series:

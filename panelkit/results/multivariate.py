@@ -7,8 +7,8 @@ import pandas as pd
 from scipy import linalg
 
 from ..algebra.systems import inverse_root
+from ..diagnostics.manova import multivariate_tests
 from ..errors import PanelError, unknown
-from ..inference.multivariate import multivariate_tests
 from .system import SystemResults
 
 

@@ -11,17 +11,17 @@ import pandas as pd
 
 from ..algebra import Floats
 from ..algebra.factor import Factor
-from ..design.sample import Sample
-from ..design.source import Source
+from ..compat.results import decomposition
+from ..diagnostics.hausman import contrast, require_same_sample
 from ..errors import PanelError, flag
-from ..estimation.components import ERROR, Components
 from ..estimation.gls import retained
+from ..estimation.variance_components import ERROR, Components
 from ..estimation.within import join
+from ..frame.source import Source
 from ..inference.hypothesis import HypothesisTest
 from ..report.content import Cell, Grid, figure, fixed
+from ..sample.rows import Sample
 from .fixed import EffectsResults
-from .foreign import decomposition
-from .hausman import contrast, require_same_sample
 from .single import PanelResults
 
 

@@ -10,19 +10,19 @@ import numpy as np
 import pandas as pd
 
 from ..algebra import Floats
-from ..design.arrays import expand
-from ..design.source import Source
+from ..compat.constructors import expand
+from ..compat.results import PanelSpellings, design_matrix
+from ..diagnostics.poolability import Poolability, assess
 from ..errors import PanelError, counted, flag, warn
-from ..estimation.split import Split, split
+from ..estimation.decomposition import Decomposition, decompose
+from ..frame.source import Source
+from ..inference.fit import Fit, slope_rules
 from ..inference.hypothesis import HypothesisTest, as_facts, f_ratio
-from ..inference.linear import wald, zeros
-from ..inference.poolability import Poolability, assess
+from ..inference.wald import wald, zeros
 from ..report.content import R2, Content, Grid, count, facts, figure, fixed
-from . import goodness
 from .estimates import Estimates
-from .fit import Fit, slope_rules
-from .foreign import PanelSpellings, design_matrix
-from .outline import panel_facts
+from .panel_facts import panel_facts
+from .rsquared import corr_squared, explained, rsquared_in
 
 ALL_ZERO = "all coefficients but the constant are zero"
 
@@ -107,9 +107,7 @@ class PanelResults(PanelSpellings, Estimates):
     @property
     def rsquared(self) -> float:
         """R-squared of the transformed regression."""
-        return goodness.explained(
-            self.resid_ss, self.total_ss, self._fit.panel.raw_norms[-1]
-        )
+        return explained(self.resid_ss, self.total_ss, self._fit.panel.raw_norms[-1])
 
     @property
     def _slope_count(self) -> int:
@@ -122,49 +120,49 @@ class PanelResults(PanelSpellings, Estimates):
         return 1 - (1 - self.rsquared) * (freedom + self._slope_count) / freedom
 
     @cached_property
-    def _split(self) -> Split:
-        return split(self._fit.panel, "entity")
+    def _split(self) -> Decomposition:
+        return decompose(self._fit.panel, "entity")
 
     @cached_property
-    def _unweighted_split(self) -> Split:
+    def _unweighted_split(self) -> Decomposition:
         panel = self._fit.panel
         if not panel.weighted:
             return self._split
         shards = panel.shards.map(lambda sample: replace(sample, weights=None))
-        return split(panel.with_shards(shards), "entity")
+        return decompose(panel.with_shards(shards), "entity")
 
     @property
     def rsquared_within(self) -> float:
         """R-squared of x'b for deviations from entity means."""
-        return goodness.rsquared(self._fit, self._split.within)
+        return rsquared_in(self._fit, self._split.within)
 
     @property
     def rsquared_between(self) -> float:
         """R-squared of x'b for entity means. It can be negative."""
         between = self._split.between
-        return goodness.rsquared(
+        return rsquared_in(
             self._fit, between.weighted if self._fit.panel.weighted else between.equal
         )
 
     @property
     def rsquared_overall(self) -> float:
         """R-squared of x'b for the untransformed rows. It can be negative."""
-        return goodness.rsquared(self._fit, self._split.pooled)
+        return rsquared_in(self._fit, self._split.pooled)
 
     @property
     def corr_squared_within(self) -> float:
         """Squared correlation of y and x'b within entities, as Stata prints."""
-        return goodness.corr_squared(self._fit, self._unweighted_split.within)
+        return corr_squared(self._fit, self._unweighted_split.within)
 
     @property
     def corr_squared_between(self) -> float:
         """Squared correlation of their entity means."""
-        return goodness.corr_squared(self._fit, self._unweighted_split.between.equal)
+        return corr_squared(self._fit, self._unweighted_split.between.equal)
 
     @property
     def corr_squared_overall(self) -> float:
         """Squared correlation over all rows."""
-        return goodness.corr_squared(self._fit, self._unweighted_split.pooled)
+        return corr_squared(self._fit, self._unweighted_split.pooled)
 
     @property
     def f_statistic(self) -> HypothesisTest:
@@ -205,7 +203,7 @@ class PanelResults(PanelSpellings, Estimates):
             panel,
             fit.by,
             fit.effects,
-            lambda: self._split if reusable else split(panel, fit.by),
+            lambda: self._split if reusable else decompose(panel, fit.by),
         )
 
     @property
@@ -382,4 +380,4 @@ class BetweenResults(PanelResults):
             errors = means.values @ fit.contrast - fit.intercept
             return sample, errors[sample.groups_of(fit.by)]
 
-        return split(fit.panel, fit.by).rows.map(spread)
+        return decompose(fit.panel, fit.by).rows.map(spread)

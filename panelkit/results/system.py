@@ -11,14 +11,17 @@ import pandas as pd
 
 from ..algebra import Floats
 from ..algebra.systems import SingularError, inverse_root
-from ..design.labels import locate
-from ..design.source import Source
+from ..diagnostics.diagonal import diagonal_test
+from ..diagnostics.poolability import Poolability
+from ..diagnostics.system_poolability import poolability_by_wald
 from ..errors import PanelError, flag, listing, unknown, warn
+from ..frame.labels import locate
+from ..frame.source import Source
 from ..inference.hypothesis import HypothesisTest, as_facts
-from ..inference.poolability import Poolability
+from ..inference.system_fit import SystemFit
 from ..report.content import R2, Cell, Content, Grid, count, facts, figure, fixed
-from .equation import EquationResults, SystemCommon, SystemFit
-from .system_tests import diagonal_test, poolability_by_wald, system_rsquared
+from .equation import EquationResults, SystemCommon
+from .rsquared import system_rsquared
 
 _LISTED = 10  # equations whose residual correlations a summary shows
 

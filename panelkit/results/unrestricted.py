@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ..algebra import Floats
-from ..design.source import Source
+from ..diagnostics.poolability import Poolability, assess
 from ..errors import counted, flag, warn
-from ..estimation.separate import Separate
-from ..estimation.split import split
+from ..estimation.decomposition import decompose
+from ..estimation.group_regressions import GroupRegressions
+from ..frame.source import Source
 from ..inference.hypothesis import critical, two_sided
-from ..inference.poolability import Poolability, assess
 from ..report.content import (
     R2,
     Cell,
@@ -26,9 +26,9 @@ from ..report.content import (
     fixed,
     marked,
 )
-from . import goodness
 from .estimates import Frozen, size_of, t_ratios
-from .outline import panel_facts
+from .panel_facts import panel_facts
+from .rsquared import explained
 
 _LISTED_GROUPS, _LISTED_TERMS = 20, 6  # beyond these a summary gives quantiles only
 
@@ -36,11 +36,11 @@ _LISTED_GROUPS, _LISTED_TERMS = 20, 6  # beyond these a summary gives quantiles 
 class UnrestrictedResults(Frozen):
     """Results of `UnrestrictedOLS`. Coefficients are DataFrames, group by term."""
 
-    _separate: Separate
+    _separate: GroupRegressions
     _common: bool
     _model: Any
 
-    def __init__(self, model: Any, separate: Separate, common: bool) -> None:
+    def __init__(self, model: Any, separate: GroupRegressions, common: bool) -> None:
         self._set(_model=model, _separate=separate, _common=common)
 
     @property
@@ -82,7 +82,7 @@ class UnrestrictedResults(Frozen):
         total_ss = self.nobs * np.average(
             (sample.block[:, -1] - about) ** 2, weights=sample.weights
         )
-        return goodness.explained(self.resid_ss, float(total_ss), panel.raw_norms[-1])
+        return explained(self.resid_ss, float(total_ss), panel.raw_norms[-1])
 
     @property
     def _freedom(self) -> Any:
@@ -205,7 +205,7 @@ class UnrestrictedResults(Frozen):
     def poolability(self) -> Poolability:
         """The tests of equal slopes, equal intercepts and both."""
         panel, by = self._separate.panel, self._separate.by
-        return assess(panel, by, (), lambda: split(panel, by))
+        return assess(panel, by, (), lambda: decompose(panel, by))
 
     def _describe(self, alpha: float = 0.05, poolability: bool = True) -> Content:
         separate, params = self._separate, self.params

@@ -1,0 +1,1 @@
+"""The spellings of linearmodels and statsmodels, apart from the mathematics."""

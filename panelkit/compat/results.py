@@ -1,0 +1,120 @@
+"""The spellings that linearmodels and statsmodels expect of results."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..algebra import Floats
+from ..diagnostics.dependence import CD_NAME, CD_NULL, cross_sectional
+from ..errors import PanelError
+from ..frame.columns import floats
+from ..frame.source import Source
+from ..inference.fit import Fit
+from ..inference.hypothesis import HypothesisTest
+from ..sample.panel import Panel
+
+
+class PanelSpellings:
+    """Names from linearmodels and statsmodels, for single-equation results."""
+
+    if TYPE_CHECKING:  # the rest comes from PanelResults
+
+        def __getattr__(self, name: str) -> Any: ...
+
+    @property
+    def name(self) -> str:
+        """The model's class name."""
+        return type(self.model).__name__
+
+    @property
+    def resid(self) -> pd.Series:
+        """The same as `resids`."""
+        return self.resids
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """`fitted_values` as a Series."""
+        return self.fitted_values["fitted_values"]
+
+    @property
+    def llf(self) -> float:
+        """The same as `loglik`."""
+        return float(self.loglik)
+
+    @property
+    def model_ss(self) -> float:
+        """Total less residual sum of squares."""
+        return float(self.total_ss - self.resid_ss)
+
+    @property
+    def wresids(self) -> pd.Series:
+        """Residuals times the root of their weights."""
+        name = "weighted residual"
+        return self._fit.rows.rows(lambda r: r.sample.series(r.weighted, name), name)
+
+    @property
+    def estimated_effects(self) -> pd.DataFrame:
+        """The part of each row's y - x'b that is put down to effects."""
+        return self._columns(["estimated_effects"])
+
+    @property
+    def idiosyncratic(self) -> pd.DataFrame:
+        """The rest of y - x'b."""
+        return self._columns(["idiosyncratic"])
+
+    @property
+    def entity_info(self) -> pd.Series:
+        """Statistics of the rows per entity."""
+        return size_statistics(self._fit.panel, "entity", "Observations per entity")
+
+    @property
+    def time_info(self) -> pd.Series:
+        """Statistics of the rows per period."""
+        self._fit.panel.require("time", "time_info")
+        return size_statistics(self._fit.panel, "time", "Observations per time period")
+
+    @property
+    def pesaran_cd(self) -> HypothesisTest:
+        """Pesaran's CD test, where the residuals allow it."""
+        try:
+            return cross_sectional(self._fit, strict=True)
+        except PanelError as error:
+            return HypothesisTest(CD_NAME, CD_NULL, reason=str(error).rstrip("."))
+
+
+def size_statistics(panel: Panel, key: str, name: str) -> pd.Series:
+    """Summarise how many rows a key's groups have."""
+    sizes = np.repeat(list(panel.sizes(key)), list(panel.sizes(key).values()))
+    values = [sizes.mean(), np.median(sizes), sizes.max(), sizes.min(), len(sizes)]
+    return pd.Series(values, index=["mean", "median", "max", "min", "total"], name=name)
+
+
+def decomposition(effects: float, residual: float) -> pd.Series:
+    """Lay out variances as linearmodels does."""
+    share = effects / (effects + residual) if effects + residual else 0.0
+    index = ["Effects", "Residual", "Percent due to Effects"]
+    return pd.Series([effects, residual, share], index, name="Variance Decomposition")
+
+
+def design_matrix(fit: Fit, exog: Any, data: Any) -> tuple[Floats, pd.Index]:
+    """Build a column for each of the layout's names, from data or a ready design."""
+    if isinstance(exog, np.ndarray):
+        if exog.shape[1:] != (len(fit.names),):
+            raise PanelError(
+                f"An exog array needs {len(fit.names)} columns, one a coefficient."
+            )
+        exog = pd.DataFrame(exog, columns=fit.names)
+    if isinstance(exog, pd.Series):
+        exog = exog.to_frame(fit.names[0] if len(fit.names) == 1 else None)
+    source = Source(data if exog is None else exog)
+    x = np.zeros((len(source), len(fit.coef)))
+    if exog is not None and all(name in source for name in fit.names):
+        for j, name in zip(np.flatnonzero(fit.shown), fit.names, strict=True):
+            x[:, j] = floats(source.column(name), name, "The regressor")
+    else:
+        x[:, : int(fit.layout.intercept)] = 1
+        x[:, int(fit.layout.intercept) :] = fit.panel.recipe.regressors(source)
+    return x, source.index.copy()

@@ -1,0 +1,1 @@
+"""The specification tests, one family a file."""

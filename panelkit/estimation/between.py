@@ -1,0 +1,53 @@
+"""The between transformation: a row of means for each group."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..algebra.groups import Groups, Means
+from ..errors import PanelError
+from ..frame.labels import Key
+from ..sample.panel import Panel
+from ..sample.rows import Sample
+from ..sample.shards import Shards
+from .decomposition import sweep
+
+
+def collapsed(panel: Panel, by: str, clusters: dict[str, str], reweight: bool) -> Panel:
+    """Return a row of means for each group, weighted if asked or if the rows were."""
+    mean_weight = panel.nobs / panel.levels(by)
+
+    def table(means: Means, keys: dict[str, Key]) -> Sample:
+        weights = means.weight / mean_weight if reweight or panel.weighted else None
+        return Sample(means.values, weights, keys, keys[by].labels, None)
+
+    def collapse(sample: Sample, means: Means) -> Sample:
+        groups = sample.keys[by].groups
+        for key, name in clusters.items():
+            if not groups.nested_in(sample.keys[key].groups):
+                raise PanelError(
+                    "The between regression has one row for each "
+                    f"{panel.key_name(by)}, so it cannot be clustered by {name!r}, "
+                    "which varies within one."
+                )
+        first = groups.one_each(np.arange(len(sample)))
+        return table(
+            means, {key: sample.keys[key].take(first) for key in {by, *clusters}}
+        )
+
+    if by in panel.shared and clusters.keys() - {by}:
+        raise PanelError(
+            "On a partitioned frame, period means can be clustered only by time."
+        )
+    swept, known = sweep(panel, by)
+    if known is None:
+        return replace(
+            panel, shards=swept.map(lambda s: collapse(s.sample, s.means)), parent=panel
+        )
+    labels = panel.shards.gather(lambda sample: sample.keys[by].labels)[0]
+    key = Key(panel.key_name(by), Groups(np.arange(len(labels)), len(labels)), labels)
+    return replace(
+        panel, shards=Shards(table(known, {by: key})), shared=frozenset(), parent=panel
+    )

@@ -1,0 +1,1 @@
+"""Parsing, evaluating and coding a formula's terms. The only importer of patsy."""

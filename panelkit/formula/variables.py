@@ -1,0 +1,130 @@
+"""A formula's factors as numbers or labels."""
+
+from __future__ import annotations
+
+import ast
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..algebra import Bools, Floats
+from ..errors import PanelError, nearest, warn
+from ..frame.columns import floats, is_number, refuse_unusable, widened
+from ..frame.keys import read_labels
+from ..frame.labels import Coded, code, whole_numbers
+from .evaluation import PENDING, Causes, Evaluator, Value, absent, union
+from .functions import Labelled
+from .parsing import display
+from .syntax import columns_in, syntax
+
+RESPONSE, REGRESSOR, EFFECT = "response", "regressor", "effect"
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """One factor on every row of the frame. It is pending if it has no values yet."""
+
+    causes: Causes
+    numbers: Floats | None = None  # a row for each of the frame's
+    labels: Coded | None = None
+    contrast: Any = None
+
+    @property
+    def pending(self) -> bool:
+        """Whether it waits for the row mask."""
+        return self.numbers is None and self.labels is None
+
+
+def read(evaluator: Evaluator, factor: str, role: str, keep: Bools | None) -> Variable:
+    """Evaluate a factor for its role in the formula."""
+    name, source = display(factor), evaluator.source
+    column = evaluator.scope.column(factor)
+    if column is not None and role == EFFECT:
+        return _labels(read_labels(source, column), {})
+    if column is not None:
+        value = Value(widened(source.column(column)), {})
+    else:
+        tree = syntax(factor)
+        value = evaluator.value(tree, keep)
+        if isinstance(tree, ast.Name):
+            _check_outsider(evaluator, name, value.data)
+    if value.data is PENDING:
+        return Variable(value.causes)
+    if isinstance(value.data, Labelled):
+        if role == RESPONSE:
+            raise PanelError(f"The response {name!r} must be numeric, not categorical.")
+        return _categorical(evaluator, factor, value)
+    data = value.data if column is not None else evaluator.by_row(value.data, name)
+    if isinstance(data, np.ndarray):
+        if role != REGRESSOR:
+            raise PanelError(f"The {role} {name!r} must be a single column.")
+        return _numbers(name, data, value.causes)
+    if role == RESPONSE or (role == REGRESSOR and is_number(data)):
+        return _numbers(name, floats(data, name, "The response")[:, None], value.causes)
+    if role == REGRESSOR and data.dtype.kind != "b":
+        refuse_unusable(data, name)
+    return _labels(whole_numbers(code(name, data)), value.causes)
+
+
+def _check_outsider(evaluator: Evaluator, name: str, data: Any) -> None:
+    """A bare name that is no column is more often a typo than the caller's variable."""
+    source = evaluator.source
+    rows = (
+        len(data)
+        if isinstance(data, pd.Series | np.ndarray | list) and np.ndim(data)
+        else -1
+    )
+    if rows != len(source) or nearest(name, source.names, cutoff=0.75):
+        raise source.no_such(name)
+    warn(
+        f"{name!r} is not a column, so your variable of that name is used. Write "
+        f"I({name}) if you mean that."
+    )
+
+
+def _with_own(name: str, missing: Bools, causes: Causes) -> Causes:
+    """Blame the factor itself for what its inputs do not explain, such as log(-1)."""
+    if causes:
+        missing = missing & ~union(causes, len(missing))
+    return (
+        {**causes, name: missing | causes.get(name, False)} if missing.any() else causes
+    )
+
+
+def _numbers(name: str, values: Floats, causes: Causes) -> Variable:
+    with np.errstate(all="ignore"):
+        clean = all(np.isfinite(column @ column) for column in values.T)
+    return Variable(
+        causes if clean else _with_own(name, absent(values), causes), values
+    )
+
+
+def _labels(coded: Coded, causes: Causes, contrast: Any = None) -> Variable:
+    return Variable(_with_own(coded.name, coded.missing, causes), None, coded, contrast)
+
+
+def _categorical(evaluator: Evaluator, factor: str, value: Value) -> Variable:
+    name, box = display(factor), value.data
+    data = evaluator.by_row(box.data, name)
+    if isinstance(data, np.ndarray):
+        raise PanelError(f"{name} must hold a single column of labels.")
+    coded = code(name, data)
+    columns = columns_in(factor, evaluator.scope)
+    if not any(evaluator.source.column(each).dtype.kind == "f" for each in columns):
+        coded = whole_numbers(coded)  # they were integers until one went missing
+    if box.levels is None:
+        return _labels(coded, value.causes, box.contrast)
+    if (
+        not pd.api.types.is_list_like(box.levels)
+        or not (levels := pd.Index(list(box.levels))).is_unique
+    ):
+        raise PanelError(f"The levels of {name} must be a list without repeats.")
+    ordered = coded.recoded(levels)
+    strays = ordered.missing & ~coded.missing & ~union(value.causes, len(data))
+    if strays.any():
+        raise PanelError(
+            f"{name} has values that its levels omit: {coded.listed(strays)}."
+        )
+    return _labels(ordered, value.causes, box.contrast)

@@ -1,0 +1,1 @@
+"""The caller's columns, labels, keys and calendar."""

@@ -1,0 +1,140 @@
+"""Finding and checking the entity and time keys."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+
+from ..algebra import Ints
+from ..errors import PanelError, counted, listing, show, warn
+from .labels import Coded, Key, code, code_level, whole_numbers
+from .source import Source
+
+_TIME_NAMES = {"time", "t", "year", "yr", "quarter", "month", "week", "day", "date"}
+_TIME_NAMES |= {"period", "wave"}
+
+EFFECTS = {"entity": ("entity",), "time": ("time",), "twoway": ("entity", "time")}
+NO_KEYS = (
+    "The data have no panel keys. Pass entity= and time= with the names of their "
+    "columns, or set a two-level (entity, time) index."
+)
+
+
+def read_labels(source: Source, name: Hashable) -> Coded:
+    """Code a column or an index level."""
+    level = source.level(name)
+    if level is None:
+        return whole_numbers(code(str(name), source.column(name)))
+    return whole_numbers(code_level(str(name), source.index, level))
+
+
+def single_entity(source: Source) -> Coded:
+    """The entity key of a plain time series."""
+    return Coded("entity", np.zeros(len(source), dtype=np.intp), pd.Index([0]))
+
+
+def find_keys(
+    source: Source, entity: Hashable | None, time: Hashable | None
+) -> dict[str, Coded]:
+    """Code the keys that the caller named, or else the index."""
+    if entity is None and time is None and source.index.nlevels == 2:
+        keys = {}
+        for level, role in enumerate(("entity", "time")):
+            name = source.index.names[level]
+            label = role if name is None else str(name)
+            keys[role] = whole_numbers(code_level(label, source.index, level))
+        return keys
+    if entity is None:
+        raise PanelError(NO_KEYS if time is None else "time= needs entity= as well.")
+    named = {"entity": entity} if time is None else {"entity": entity, "time": time}
+    for role, name in named.items():
+        if not isinstance(name, Hashable):
+            raise PanelError(f"{role}= takes the name of one column or index level.")
+    if entity == time:
+        raise PanelError(f"entity= and time= are both {show(entity)}.")
+    return {role: read_labels(source, name) for role, name in named.items()}
+
+
+def check_keys(keys: dict[str, Coded]) -> None:
+    """Refuse infinite keys and repeated (entity, time) pairs."""
+    for key in keys.values():
+        if key.labels.dtype.kind == "f" and np.isinf(key.labels.to_numpy()).any():
+            raise PanelError(
+                f"The key {key.name!r} has infinite values. Drop those rows."
+            )
+    if "time" not in keys:
+        return
+    entity, time = keys["entity"], keys["time"]
+    periods = len(time.labels)
+    cells = entity.codes * periods
+    cells += time.codes
+    if (cells[1:] > cells[:-1]).all():
+        return
+    missing = entity.missing | time.missing
+    cells = cells[~missing] if missing.any() else cells
+    if len(entity.labels) * periods <= 32 * len(cells):
+        seen = np.zeros(len(entity.labels) * periods, dtype=bool)
+        seen[cells] = True
+        if np.count_nonzero(seen) == len(cells):
+            return
+    cells.sort()
+    twice = np.unique(cells[1:][cells[1:] == cells[:-1]])
+    if len(twice):
+        pairs = [
+            (entity.labels[c // periods], time.labels[c % periods]) for c in twice[:3]
+        ]
+        raise PanelError(
+            f"The data have {counted(len(twice), 'duplicate')} of an ({entity.name}, "
+            f"{time.name}) pair, such as {listing(pairs)}. Drop or aggregate the "
+            "repeats, or give entity= alone if the model needs no time."
+        )
+
+
+def keyed_rows(keys: dict[str, Coded]) -> tuple[Ints, dict[str, Key]]:
+    """Find the rows that have every key, and group them."""
+    rows = np.flatnonzero(~np.any([key.missing for key in keys.values()], axis=0))
+    return rows, {role: key.key(rows) for role, key in keys.items()}
+
+
+def warn_of_lookalikes(name: str, labels: pd.Index) -> None:
+    """Warn of entity names that differ only by case or surrounding spaces."""
+    if isinstance(labels, pd.CategoricalIndex):
+        labels = labels.astype(object)
+    if labels.dtype.kind not in "OUT" or isinstance(labels, pd.PeriodIndex):
+        return
+    folded = labels.astype(str).str.strip().str.lower()
+    if not folded.is_unique:
+        alike = labels[folded == folded[folded.duplicated()][0]]
+        warn(
+            f"Some values of {name!r} differ only by case or surrounding spaces, such "
+            f"as {listing(alike)}. They are treated as different entities."
+        )
+
+
+def warn_if_swapped(keys: dict[str, Coded]) -> None:
+    """Warn of an index that looks like (time, entity)."""
+    first, second = keys["entity"], keys["time"]
+    if _timeliness(first) > _timeliness(second):
+        warn(
+            f"The index ({first.name}, {second.name}) looks like (time, entity), but "
+            "its first level is taken as the entity. Use data.swaplevel(), or name the "
+            "levels with entity= and time=."
+        )
+
+
+def _timeliness(key: Coded) -> int:
+    labels = key.labels
+    if labels.inferred_type in ("datetime64", "datetime", "date", "period"):
+        return 3
+    named = key.name.lower() in _TIME_NAMES
+    whole = labels.dtype.kind == "i" and len(labels) > 0
+    if whole and 1800 <= labels.min() <= labels.max() <= 2100:
+        return 3 if named or key.name == "entity" else 2  # the last is an unnamed level
+    return 2 if named else 0
+
+
+NO_TIME = (
+    "{} needs a time key. Pass time= with entity=, or use an (entity, time) index."
+)

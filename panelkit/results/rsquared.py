@@ -1,0 +1,87 @@
+"""How well x'b fits within entities, between them and overall."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from ..algebra import Floats
+from ..algebra.factor import STORED, Factor
+from ..algebra.systems import SingularError, inverse_root
+from ..inference.fit import Fit
+from ..inference.system_fit import SystemFit
+
+
+def explained(resid_ss: float, total_ss: float, raw_norm: float) -> float:
+    """Return R-squared; NaN if the response has no variation to explain."""
+    return 1 - resid_ss / total_ss if total_ss > (STORED * raw_norm) ** 2 else np.nan
+
+
+def _raw_norm(fit: Fit, factor: Factor) -> Floats:
+    """Lengths of the untransformed columns, scaled to a factor's number of rows."""
+    share = factor.norms[0] / np.sqrt(fit.panel.nobs)
+    return fit.panel.raw_norms * (share or 1.0)
+
+
+def rsquared_in(fit: Fit, factor: Factor) -> float:
+    """Compare y - x'b with y, in a factor of [1 | X | y] about the panel's mean."""
+    centre = fit.panel.centre
+    resid_ss = factor.ss(np.append(centre @ fit.contrast - fit.intercept, fit.contrast))
+    total = factor.r[:, -1] + factor.r[:, 0] * centre[-1]
+    if fit.layout.has_constant:
+        total = factor.r[1:, -1]
+    share = explained(resid_ss, float(total @ total), _raw_norm(fit, factor)[-1])
+    return 0.0 * abs(share) if len(fit.names) == fit.layout.has_constant else share
+
+
+def corr_squared(fit: Fit, factor: Factor) -> float:
+    """Square the correlation of y with x'b, in a factor of [1 | X | y]."""
+    fitted, response = factor.r[1:, 1:-1] @ fit.slopes, factor.r[1:, -1]
+    noise = STORED * _raw_norm(fit, factor)
+    if np.linalg.norm(response) <= noise[-1]:
+        return np.nan
+    if np.linalg.norm(fitted) <= np.abs(fit.slopes) @ noise[:-1]:
+        return 0.0
+    return float(
+        (fitted @ response / np.linalg.norm(fitted) / np.linalg.norm(response)) ** 2
+    )
+
+
+def system_rsquared(fit: SystemFit, errors: Floats, by_equation: Floats) -> pd.Series:
+    """Compare the fit with that of a constant in each equation, in four ways."""
+    solution = fit.solution
+    samples = [equation.sample for equation in fit.system.equations]
+    rows, scale = len(solution.resids), solution.scale
+    roots = np.array(
+        [np.ones(rows) if s.weights is None else np.sqrt(s.weights) for s in samples]
+    ).T
+    responses = np.array([sample.block[:, -1] for sample in samples]).T / scale
+    responses = roots * (responses - responses.mean(axis=0))
+    weight = solution.weight if fit.plan.gls else np.eye(len(scale))
+    means = np.linalg.solve(
+        weight * (roots.T @ roots), (weight * (roots.T @ responses)).sum(axis=1)
+    )
+    null = responses - roots * means
+    resids = roots * errors / scale
+    totals = np.square(null * scale).sum(axis=0)
+    freedom = np.sqrt(
+        [rows - fit.plan.debiased * stage.solution.rank for stage in solution.stages]
+    )
+    out = dict.fromkeys(["mcelroy", "berndt"], np.nan)
+    try:
+        half = inverse_root(solution.sigma)
+        out["mcelroy"] = 1 - ratio(
+            np.square(resids @ half).sum(), np.square(null @ half).sum()
+        )
+        spread = inverse_root(null.T @ null / freedom / freedom[:, None])
+        out["berndt"] = 1 - np.prod(spread.diagonal() / half.diagonal()) ** 2
+    except SingularError:
+        pass
+    out["judge"] = 1 - ratio(np.square(resids * scale).sum(), totals.sum())
+    out["dhrymes"] = ratio(np.nansum(by_equation * totals), totals.sum())
+    return pd.Series(out)
+
+
+def ratio(top: float, bottom: float) -> float:
+    """Divide, with NaN for a zero denominator."""
+    return float(top / bottom) if bottom else np.nan

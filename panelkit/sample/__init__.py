@@ -1,0 +1,1 @@
+"""The one row mask, the numeric panel, and its shards."""

@@ -1,0 +1,72 @@
+"""Cluster variables, coded on the rows that a model uses."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+from ..errors import PanelError, counted, listing
+from ..frame.keys import read_labels
+from ..frame.labels import Key, code
+from ..frame.source import Source
+from .rows import Sample
+
+
+class Role(str):
+    """'entity' or 'time' meant as the key itself, whatever the columns are called."""
+
+    __slots__ = ()
+
+
+def names_columns(request: Any) -> bool:
+    """Whether clusters are given by name, not by value."""
+    names = request if isinstance(request, list | tuple) else [request]
+    return bool(names) and all(isinstance(name, str) for name in names)
+
+
+def cluster_values(
+    source: Source, requests: list[Any], key_names: dict[str, str]
+) -> list[tuple[str, Any]]:
+    """Pair each cluster variable's name with a Series, or a column's name."""
+    found: list[tuple[str, Any]] = []
+    for request in requests:
+        if isinstance(request, Role):
+            if request not in key_names:
+                raise PanelError(
+                    f"cluster_{request}=True needs the {request} key: pass {request}=."
+                )
+            request = key_names[request]
+        names = [request] if isinstance(request, str) else request
+        if names_columns(request) and (
+            names is not request or len(names) != len(source)
+        ):
+            found += [(name, name) for name in dict.fromkeys(names)]
+        else:
+            found += source.several(request, "cluster")
+    if len(found) > 8:
+        raise PanelError(
+            f"Cannot cluster {len(found)} ways. Is the length of the labels right?"
+        )
+    return found
+
+
+def cluster_key(
+    source: Source, sample: Sample, name: str, values: str | pd.Series
+) -> Key:
+    """Code a cluster variable on a sample's rows, all of which must have a label."""
+    for key in sample.keys.values():
+        if isinstance(values, str) and values == key.name and values not in source:
+            return key  # an unnamed index level
+    coded = (
+        read_labels(source, values) if isinstance(values, str) else code(name, values)
+    )
+    missing = coded.missing if sample.rows is None else coded.missing[sample.rows]
+    if missing.any():
+        raise PanelError(
+            f"The cluster label {name!r} is missing in "
+            f"{counted(int(missing.sum()), 'row')} that the model uses, such as "
+            f"{listing(sample.index[missing][:3])}. Fill it in or drop those rows "
+            "first: a covariance must not change the sample."
+        )
+    return coded.key(sample.rows)

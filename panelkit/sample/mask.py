@@ -1,0 +1,219 @@
+"""The one row mask: evaluate everything, decide which rows stay, then build arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..algebra import Bools, Floats, Ints
+from ..algebra.groups import without_singletons
+from ..errors import PanelError, counted, listing
+from ..formula.contrasts import Coder, Shape, copy_rows
+from ..formula.evaluation import Causes, Evaluator
+from ..formula.functions import Learnt
+from ..formula.parsing import Formula, Term, display
+from ..formula.scope import Scope
+from ..formula.variables import EFFECT, REGRESSOR, RESPONSE, Variable, read
+from ..frame.calendar import Calendar, neighbours
+from ..frame.columns import floats
+from ..frame.keys import NO_TIME
+from ..frame.labels import Coded, cross
+from ..frame.source import Source
+from .rows import Dropped
+
+_LARGEST = 1e300  # for a sum of squares
+
+
+@dataclass(frozen=True)
+class Effect:
+    """A set of fixed effects."""
+
+    key: str  # "entity", "time", or the name of the term
+    name: str  # as the user knows it
+    factors: Term = ()  # empty for the two keys
+
+
+def shifter(
+    keys: dict[str, Coded], calendar: Callable[[], Calendar]
+) -> Callable[[int], Ints]:
+    """Make the function that finds rows by the calendar, for lags."""
+
+    @cache
+    def find(back: int) -> Ints:
+        if "time" not in keys:
+            raise PanelError(NO_TIME.format("A lag, lead or difference"))
+        time = keys["time"].recoded(keys["time"].used)
+        return neighbours(
+            keys["entity"].codes, time.codes, time.labels, calendar(), back
+        )
+
+    return find
+
+
+class RowMask:
+    """Variables on every row of a frame, and the rows that they leave."""
+
+    def __init__(
+        self,
+        source: Source,
+        scope: Scope,
+        shift: Callable[[int], Ints],
+        memory: dict[str, Learnt] | None = None,
+    ) -> None:
+        self.source = source
+        self.evaluator = Evaluator(source, scope, shift, dict(memory or {}))
+        self.keep = np.ones(len(source), dtype=bool)
+        self.keys: dict[str, Coded] = {}
+        self._variables: dict[tuple[str, str], Variable] = {}
+        self._causes: Causes = {}
+
+    def drop(self, cause: str, rows: Bools) -> None:
+        """Leave rows out."""
+        if rows.any():
+            self._causes[cause] = self._causes.get(cause, False) | rows
+            self.keep &= ~rows
+
+    def _read(self, factor: str, role: str, keep: Bools | None = None) -> Variable:
+        if keep is not None or (factor, role) not in self._variables:
+            variable = read(self.evaluator, factor, role, keep)
+            self._variables[factor, role] = variable
+            for name, rows in variable.causes.items():
+                self.drop(f"missing {name}", rows)
+        return self._variables[factor, role]
+
+    def add_formula(self, formula: Formula) -> None:
+        """Evaluate the responses and regressors."""
+        for factor in formula.responses:
+            self._read(factor, RESPONSE)
+        for factor in formula.factors:
+            self._read(factor, REGRESSOR)
+
+    def add_keys(self, keys: dict[str, Coded]) -> None:
+        """Require the panel's keys."""
+        self.keys |= keys
+        for key in keys.values():
+            self.drop(f"missing {key.name}", key.missing)
+
+    def add_effects(self, effects: Sequence[Effect]) -> None:
+        """Evaluate the effects other than entity and time."""
+        everywhere = np.ones(len(self.source), dtype=bool)
+        for effect in effects:
+            if effect.factors:
+                parts = [
+                    self._read(f, EFFECT, everywhere).labels for f in effect.factors
+                ]
+                self.keys[effect.key] = cross(effect.name, [p for p in parts if p])
+
+    def add_weights(self, weights: Any) -> Floats | None:
+        """Read weights. Missing and zero ones drop their rows."""
+        if weights is None:
+            return None
+        name = weights if isinstance(weights, str) else "weights"
+        values = floats(self.source.aligned(weights, "weights"), name, "The weight")
+        for problem, bad in (("negative", values < 0), ("infinite", np.isinf(values))):
+            if bad.any():
+                raise PanelError(
+                    f"The weight {name!r} is {problem} in {self._where(bad)}. Weights "
+                    "must be positive, or zero to drop a row."
+                )
+        self.drop(f"missing {name}", np.isnan(values))
+        self.drop("zero weight", values == 0)
+        return values
+
+    def drop_singletons(self, effects: Sequence[Effect]) -> None:
+        """Drop rows that are alone in a group of some effect, until none is."""
+        rows = np.flatnonzero(self.keep)
+        factors = [self.keys[effect.key].key(rows).groups for effect in effects]
+        alone = np.zeros(len(self.keep), dtype=bool)
+        alone[rows] = ~without_singletons(factors)
+        self.drop("singletons", alone)
+
+    def finish_transforms(self) -> None:
+        """Evaluate stateful transforms, now that the mask is set."""
+        keep = self.keep.copy()
+        for (factor, role), variable in list(self._variables.items()):
+            if variable.pending:
+                self._read(factor, role, keep)
+
+    @property
+    def rows(self) -> Ints | None:
+        """Positions of the rows that stay, or None if all do."""
+        return np.flatnonzero(self.keep) if self._causes else None
+
+    @property
+    def dropped(self) -> Dropped:
+        """The count of the others."""
+        causes = {cause: int(rows.sum()) for cause, rows in self._causes.items()}
+        return Dropped(len(self.keep), int(np.count_nonzero(self.keep)), causes)
+
+    def shapes(self, formula: Formula) -> dict[str, Shape]:
+        """Widths and levels of the regressors' factors."""
+        rows = self.rows
+        return {
+            f: Shape.of(self._variables[f, REGRESSOR], rows) for f in formula.factors
+        }
+
+    def labels(self, factor: str) -> Coded:
+        """A categorical regressor's codes."""
+        coded = self._variables[factor, REGRESSOR].labels
+        assert coded is not None
+        return coded
+
+    def block(self, coder: Coder, responses: Sequence[str]) -> Floats:
+        """Build [X | y] on the rows that stay."""
+        rows, slopes = self.rows, len(coder.names)
+        size = len(self.keep) if rows is None else len(rows)
+        block = np.empty((size, slopes + len(responses)), order="F")
+        coder.fill(
+            {f: self._variables[f, REGRESSOR] for f in coder.shapes}, rows, block
+        )
+        for j, response in enumerate(responses, slopes):
+            numbers = self._variables[response, RESPONSE].numbers
+            assert numbers is not None
+            copy_rows(numbers[:, 0], rows, block[:, j])
+        names = [*coder.names, *map(display, responses)]
+        for name, column in zip(names, block.T, strict=True):
+            with np.errstate(all="ignore"):
+                length = column @ column
+            if not 1 / _LARGEST < length < _LARGEST and column.any():
+                raise self._not_finite(name, column)
+        return block
+
+    def _not_finite(self, name: str, column: Floats) -> PanelError:
+        bad = np.zeros(len(self.keep), dtype=bool)
+        bad[self.keep] = ~np.isfinite(column)
+        if not bad.any():
+            return PanelError(
+                f"{name!r} is too large or small to be squared. Rescale it."
+            )
+        return PanelError(
+            f"{name!r} is infinite in {self._where(bad)}, as a log of zero or a "
+            "division by zero would be. Drop those rows, or change the term."
+        )
+
+    def _where(self, rows: Bools) -> str:
+        first = np.flatnonzero(rows)[:3]
+        labels = self.source.index[first]
+        keys = [self.keys[role] for role in ("entity", "time") if role in self.keys]
+        if len(keys) == 2 and not any(key.missing[first].any() for key in keys):
+            labels = pd.MultiIndex.from_arrays([k.labels[k.codes[first]] for k in keys])
+        return f"{counted(int(rows.sum()), 'row')}, such as {listing(labels)}"
+
+
+def normalised(weights: Floats | None, rows: Ints | None) -> Floats | None:
+    """Scale the remaining rows' weights to mean one."""
+    if weights is None:
+        return None
+    kept = weights if rows is None else weights[rows]
+    kept = kept / kept.max()
+    if kept.min() < 1 / _LARGEST:
+        raise PanelError(
+            "The weights differ too much in size. Set the tiny ones to zero."
+        )
+    scaled: Floats = kept / kept.mean()
+    return scaled

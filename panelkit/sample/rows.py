@@ -1,0 +1,90 @@
+"""The numeric rows that a model sees, and the count of those that it does not."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from ..algebra import Floats, Ints
+from ..errors import PanelError, counted, warn
+from ..frame.labels import Key
+from .shards import add
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Rows in the caller's order."""
+
+    block: Floats  # [X | y] without the intercept, column-major
+    weights: Floats | None  # with mean one
+    keys: dict[str, Key]  # "entity", "time", other effects and clusters
+    frame_index: pd.Index
+    rows: Ints | None  # positions in the frame; None for all of them
+
+    def __len__(self) -> int:
+        return len(self.block)
+
+    @property
+    def index(self) -> pd.Index:
+        """The caller's labels for these rows."""
+        return self.frame_index if self.rows is None else self.frame_index[self.rows]
+
+    def groups_of(self, key: str) -> Ints:
+        """Each row's code under a key."""
+        return self.keys[key].groups.codes
+
+    def take(self, rows: Ints) -> Sample:
+        """Keep some rows."""
+        return Sample(
+            self.block.T.take(rows, axis=1).T,
+            None if self.weights is None else self.weights[rows],
+            {name: key.take(rows) for name, key in self.keys.items()},
+            self.frame_index,
+            rows if self.rows is None else self.rows[rows],
+        )
+
+    def series(self, values: Floats, name: str) -> pd.Series:
+        """Label a copy of some values, one a row."""
+        return pd.Series(np.array(values), index=self.index, name=name, copy=False)
+
+
+@dataclass(frozen=True)
+class Dropped:
+    """How many rows were left out, and why. A row may have several causes."""
+
+    given: int
+    used: int
+    causes: dict[str, int] = field(default_factory=dict)
+
+    def __add__(self, other: Dropped) -> Dropped:
+        causes = add(self.causes, other.causes)
+        return Dropped(self.given + other.given, self.used + other.used, causes)
+
+    @property
+    def _reasons(self) -> str:
+        return "; ".join(f"{cause}: {rows:,}" for cause, rows in self.causes.items())
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """A sentence for the summary, if any row was dropped."""
+        if self.used == self.given:
+            return ()
+        lost = self.given - self.used
+        return (f"Dropped {lost:,} of {counted(self.given, 'row')} ({self._reasons}).",)
+
+    def require_rows(self) -> None:
+        """Refuse an empty sample."""
+        if not self.given:
+            raise PanelError("The data have no rows.")
+        if not self.used:
+            raise PanelError(
+                f"No rows are left of {self.given:,} ({self._reasons}). Fill in those "
+                "variables or leave them out."
+            )
+
+    def report(self) -> None:
+        """Give the one warning."""
+        for note in self.notes:
+            warn(note)

@@ -1,0 +1,133 @@
+"""The three F-tests against dummy regressions."""
+
+import numpy as np
+import pytest
+
+import panelkit as pk
+from panelkit.algebra import common_effects
+
+from ..dense import (
+    FORMULA,
+    SINGLE,
+    close,
+    design,
+    dummies,
+    make_panel,
+    ols,
+    values,
+    words,
+)
+
+
+def check(tests, data, by="firm", given=(), names=("x", "z"), weights=None):
+    x, groups, more = design(data, names), dummies(data, by), dummies(data, *given)
+    separate = (groups[:, :, None] * x[:, None]).reshape(len(x), -1)
+    root = (
+        np.ones(len(x))
+        if weights is None
+        else np.sqrt(weights / weights.mean()).to_numpy()
+    )
+    top, within, pooled = (
+        ols(np.column_stack([*parts, more]) * root[:, None], data["y"] * root)
+        for parts in ([separate], [x, groups], [x])
+    )
+    close(tests.resid_ss, [top.rss, within.rss, pooled.rss])
+    for test, small, large in [
+        (tests.h_beta, within, top),
+        (tests.h_alpha, pooled, within),
+        (tests.h_gamma, pooled, top),
+    ]:
+        assert (test.df, test.df_denom) == (small.df - large.df, large.df)
+        close(test.stat, (small.rss - large.rss) / test.df / (large.rss / large.df))
+
+
+@pytest.fixture
+def awkward():
+    """Short entities, and a regressor that never moves in two."""
+    data = make_panel(14, 10, keep=0.75)
+    firm = values(data, "firm")
+    data.loc[firm <= 2, "x"] = 0.1
+    return data[(firm < 12) | (values(data, "year") - 2000 < firm - 10)]
+
+
+@pytest.mark.parametrize("weights", [None, "w"])
+@pytest.mark.parametrize(
+    ("effects", "by", "given"),
+    [
+        ("", "entity", []),
+        ("", "time", []),
+        (" | year", "entity", ["year"]),
+        (" | firm", "time", ["firm"]),
+        (" | firm + g", "entity", ["g"]),
+    ],
+)
+def test_degrees_of_freedom_are_ranks(awkward, effects, by, given, weights):
+    tests = pk.poolability(
+        "y ~ x + z + trait" + effects, awkward, by=by, weights=weights
+    )
+    name = {"entity": "firm", "time": "year"}[by]
+    check(
+        tests,
+        awkward,
+        name,
+        given,
+        ["x", "z", "trait"],
+        awkward[weights] if weights else None,
+    )
+
+
+def test_given_more_periods_than_separate_coefficients(monkeypatch):
+    data = make_panel(5, 40, keep=0.8)
+    monkeypatch.setattr(common_effects, "LIMIT", 20)
+    check(pk.fit(FORMULA, data, "twoway").poolability, data, given=["year"])
+    monkeypatch.setattr(common_effects, "LIMIT", 10)
+    tests = pk.fit(FORMULA, data, "twoway").poolability
+    assert "number over 10" in tests.h_beta.reason and tests.h_alpha.stat > 0
+
+
+def test_common_regressors(balanced):
+    data = balanced.assign(x=np.cos(values(balanced, "year")))
+    check(pk.poolability(FORMULA, data), data)
+    check(pk.poolability(FORMULA + " + TimeEffects", data), data, given=["year"])
+
+
+@pytest.mark.parametrize("model", [*SINGLE, "unrestricted"])
+def test_every_summary_has_the_tests(panel, model):
+    res = pk.fit(FORMULA, panel, model)
+    by = "year" if model == "fama_macbeth" else "firm"
+    check(res.poolability, panel, by, ["year"] * (model == "twoway"))
+    assert res.poolability.conclusion() in words(res.summary)
+    assert "H_beta" not in words(res.summary(poolability=False))
+
+
+def test_short_panel_still_gives_h_alpha():
+    res = pk.fit(FORMULA, make_panel(30, 3))
+    for test in (res.poolability.h_beta, res.poolability.h_gamma):
+        assert np.isnan(test.stat) and np.isnan(test.pval)
+        assert test.reason in words(res)
+    close(res.poolability.h_alpha.stat, res.f_pooled.stat)
+    assert "untested" in res.poolability.conclusion()
+
+
+@pytest.mark.parametrize("formula", ["y ~ 1", "exact ~ x", "flat ~ x"])
+def test_degenerate_fits_do_not_break_the_summary(panel, formula):
+    res = pk.fit(formula, panel.assign(exact=2 * panel["x"] + 1, flat=0.1))
+    assert res.poolability.h_beta.reason in words(res)
+
+
+def test_conclusions():
+    data = make_panel(10, 12, seed=1)
+    noise = np.random.default_rng(0).normal(size=len(data))
+    firm = values(data, "firm")
+    for y, phrase in [
+        (0, "pooled model"),
+        (firm, "firm effects"),
+        (firm * data["x"], "separate regression"),
+    ]:
+        assert phrase in pk.poolability(FORMULA, data.assign(y=noise + y)).conclusion()
+    for seed in range(200):
+        noise = np.random.default_rng(seed).normal(size=len(data))
+        tests = pk.poolability(FORMULA, data.assign(y=noise))
+        if tests.h_gamma.pval < (alpha := min(tests.h_beta.pval, tests.h_alpha.pval)):
+            break
+    assert "disagree" in tests.conclusion(alpha)
