@@ -2,8 +2,10 @@
 
 from . import datasets, panel, plot, system
 from .description import describe
-from .diagnosis import diagnose
+from .diagnosis import Diagnosis, diagnose
+from .diagnostics.poolability import Poolability
 from .errors import PanelError, PanelWarning
+from .inference.hypothesis import HypothesisTest
 from .models.between import BetweenOLS
 from .models.first_difference import FirstDifferenceOLS
 from .models.mean_group import FamaMacBeth, MeanGroup
@@ -15,6 +17,17 @@ from .models.sur import SUR
 from .models.unrestricted import UnrestrictedOLS
 from .models.within import PanelOLS
 from .registry import available_models, fit, register
+from .report.table import Table
+from .results.average import AverageResults
+from .results.between import BetweenResults
+from .results.differences import FirstDifferenceResults
+from .results.equation import EquationResults
+from .results.fixed import FixedEffectsResults
+from .results.multivariate import MultivariateResults
+from .results.random import RandomEffectsResults
+from .results.single import PanelResults
+from .results.system import SystemResults
+from .results.unrestricted import UnrestrictedResults
 from .specification import (
     breusch_pagan,
     hausman,
@@ -23,24 +36,41 @@ from .specification import (
     poolability,
     wooldridge_serial,
 )
-from .tables.comparison import compare
+from .tables.comparison import Comparison, compare
+from .tables.description import Description
 
 __version__ = "0.1.0"
 
 __all__ = [
     "SUR",
+    "AverageResults",
     "BetweenOLS",
+    "BetweenResults",
+    "Comparison",
+    "Description",
+    "Diagnosis",
+    "EquationResults",
     "FamaMacBeth",
     "FirstDifferenceOLS",
+    "FirstDifferenceResults",
+    "FixedEffectsResults",
+    "HypothesisTest",
     "MeanGroup",
     "MultivariateOLS",
+    "MultivariateResults",
     "Mundlak",
     "PanelError",
     "PanelOLS",
+    "PanelResults",
     "PanelWarning",
+    "Poolability",
     "PooledOLS",
     "RandomEffects",
+    "RandomEffectsResults",
+    "SystemResults",
+    "Table",
     "UnrestrictedOLS",
+    "UnrestrictedResults",
     "available_models",
     "breusch_pagan",
     "compare",

@@ -5,28 +5,32 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Hashable
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from typing import Any, NamedTuple
 
+from .compat.covariance_options import read_options
 from .diagnostics.dependence import CD_NULL, cross_sectional
+from .diagnostics.effects import effects_in
 from .diagnostics.hausman import NULL as HAUSMAN_NULL
+from .diagnostics.hausman import augmented
+from .diagnostics.poolability import assess
+from .diagnostics.premises import ols_residuals
+from .diagnostics.serial import wooldridge
 from .errors import PanelError, PanelWarning, probability
-from .estimation.within import fit_within
+from .estimation.decomposition import decompose
+from .estimation.gls import whiten
+from .estimation.layout import panel_layout
+from .estimation.regression import pooled
+from .estimation.solver import solve
+from .estimation.variance_components import Strata, by_moments
+from .estimation.within import fit_within, within
 from .formula.parsing import parse
+from .inference.fit import Fit, infer
 from .inference.hypothesis import HypothesisTest, f_ratio, statistic_cells
-from .models.pooled import PooledOLS
-from .models.random import RandomEffects
-from .models.within import PanelOLS
 from .report.content import H_ALPHA, H_BETA, H_GAMMA, Content, Grid
 from .report.table import Table
 from .sample.build import Request, build_panel
-from .sample.mask import Effect
 from .sample.panel import Panel
-from .specification import (
-    breusch_pagan,
-    hausman,
-    wooldridge_serial,
-)
 
 _FEW_ENTITIES = 50  # the manual's simulation shows why
 _NO_TIME = "no time effects, given entity effects"
@@ -119,6 +123,7 @@ def diagnose(
     probability("alpha", alpha)
     request = Request(parse(formula), entity, time, None, time_step)
     panel = build_panel(request, data)
+    panel.require("entity", "diagnose")
     if any(effect.key != "entity" for effect in panel.recipe.effects):
         raise PanelError(
             "diagnose tests for effects itself. Leave them out, or write dummies "
@@ -154,12 +159,20 @@ def _time_effects(panel: Panel) -> HypothesisTest:
 
 
 def _findings(panel: Panel) -> dict[str, _Finding]:
-    pooled, group = PooledOLS._on(panel).fit(), panel.key_name("entity")
-    model = PanelOLS._on(
-        replace(panel, recipe=replace(panel.recipe, effects=(Effect("entity", group),)))
-    )
-    model._drop = True
-    fixed, ladder = cache(model.fit), pooled.poolability
+    group, keys = panel.key_name("entity"), ("entity",)
+    solve(pooled(panel), drop=None)
+    ladder = assess(panel, "entity", (), lambda: decompose(panel, "entity"))
+
+    def fixed() -> Fit:
+        regression = within(panel, keys)
+        return infer(regression, solve(regression, True), read_options({}), "")
+
+    def random_against_fixed() -> HypothesisTest:
+        strata = Strata.of(panel, panel_layout(panel), keys)
+        strata.require_within_variation()
+        found = by_moments(strata, "swamy-arora", False)
+        components = {key: max(value, 0.0) for key, value in found.items()}
+        return augmented(whiten(strata, components, None).regression, keys)
 
     def call(arguments: str) -> str:
         return f"pk.fit(..., {arguments})"
@@ -182,7 +195,10 @@ def _findings(panel: Panel) -> dict[str, _Finding]:
         ),
         "entity_effects": _Finding(
             "Breusch-Pagan",
-            _attempt(f"no {group} effects", lambda: breusch_pagan(pooled)),
+            _attempt(
+                f"no {group} effects",
+                lambda: effects_in(ols_residuals(panel, True), panel, keys, False),
+            ),
             "prefer random effects to pooling.",
             call('model="random"'),
         ),
@@ -196,7 +212,7 @@ def _findings(panel: Panel) -> dict[str, _Finding]:
             "Robust Hausman",
             _attempt(
                 HAUSMAN_NULL,
-                lambda: hausman(fixed(), RandomEffects._on(panel).fit(), robust=True),
+                random_against_fixed,
             ),
             "prefer fixed to random effects.",
             call('model="within"'),
@@ -204,14 +220,14 @@ def _findings(panel: Panel) -> dict[str, _Finding]:
         "serial": _Finding(
             "Wooldridge",
             _attempt(
-                "no first-order serial correlation", lambda: wooldridge_serial(pooled)
+                "no first-order serial correlation", lambda: wooldridge(panel, ())
             ),
             f"cluster the errors by {group}.",
             call(f'cluster="{group}"'),
         ),
         "cross_sectional": _Finding(
             "Pesaran CD",
-            _attempt(CD_NULL, lambda: cross_sectional(fixed()._fit, strict=True)),
+            _attempt(CD_NULL, lambda: cross_sectional(fixed(), strict=True)),
             "add time effects, or use Driscoll-Kraay errors.",
             call('cov_type="kernel"'),
         ),

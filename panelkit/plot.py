@@ -9,19 +9,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .compat.models import panel_of
 from .errors import PanelError, probability, unknown
 from .estimation.group_regressions import GroupRegressions
 from .estimation.within import fit_within
+from .formula.coefficients import names_of
+from .formula.lookup import Lookup
 from .frame.keys import keyed_rows
 from .frame.source import Source
 from .frame.timeline import read_keys
 from .report import drawing
 from .results.fixed import FixedEffectsResults
 from .results.random import RandomEffectsResults
-from .results.single import PanelResults
-from .results.unrestricted import UnrestrictedResults
+from .results.single import PanelResults, fit_of
+from .results.unrestricted import UnrestrictedResults, groups_of
+from .sample.panel import Panel
 from .sample.shards import Shards
-from .tables.selection import columns_of, renaming, terms_of
+from .tables.selection import columns_of, renaming, terms_of, tidy_rows
 
 __all__ = ["coefficients", "coverage", "effects", "slopes"]
 
@@ -55,14 +59,14 @@ def coefficients(
     matplotlib Axes
     """
     columns = columns_of(results)
-    names = renaming(rename, terms_of(columns.values()))
+    names = renaming(rename, terms_of(columns.values()), ())
     terms = terms_of(columns.values(), keep, drop)
     if keep is None and terms[1:]:
-        terms = [term for term in terms if term != "Intercept"]
+        terms = [term for term in terms if term.name != "Intercept"]
     if not terms:
         raise PanelError("There are no coefficients to plot.")
     tables = {
-        label: fit.tidy(alpha).reindex(terms).rename(names)
+        label: tidy_rows(fit, terms, alpha).set_axis(names_of(terms)).rename(names)
         for label, fit in columns.items()
     }
     return drawing.intervals(tables, f"Estimate, with {_coverage(alpha)} interval", ax)
@@ -90,12 +94,12 @@ def effects(results: Any, which: str | None = None, *, ax: Any = None) -> Any:
     """
     if (
         not isinstance(results, FixedEffectsResults | RandomEffectsResults)
-        or not results._fit.effects
+        or not results.effects
     ):
         raise PanelError(
             "plot.effects needs the results of a model with fixed or random effects."
         )
-    every, panel = results.effects, results._fit.panel
+    every, panel = results.effects, fit_of(results, "plot.effects").panel
     keys = {
         **{panel.key_name(key): key for key in every},
         **{key: key for key in every},
@@ -108,7 +112,7 @@ def effects(results: Any, which: str | None = None, *, ax: Any = None) -> Any:
         if isinstance(results, RandomEffectsResults)
         else "Fixed effect"
     )
-    table = every[key].to_frame("estimate")
+    table = every[key].dropna().to_frame("estimate")
     return drawing.ranked(
         table, panel.key_name(key), f"{kind} on {panel.recipe.response}", None, ax
     )
@@ -137,20 +141,21 @@ def slopes(
     matplotlib Axes
     """
     if isinstance(results, UnrestrictedResults):
-        own, panel, by = results, results._separate.panel, results._separate.by
+        own, panel, by = results, groups_of(results).panel, groups_of(results).by
         within = fit_within(panel, [by]).fit
         common = pd.Series(np.where(within.kept, within.coef, np.nan)[1:], panel.terms)
     elif isinstance(results, PanelResults):
-        panel, by = _net_of_other_effects(results), results._fit.by
-        own = UnrestrictedResults(None, GroupRegressions.of(panel, by), False)
+        panel, by = _net_of_other_effects(results), fit_of(results, "plot.slopes").by
+        own = UnrestrictedResults(results.model, GroupRegressions.of(panel, by), False)
         common = results.params
     else:
         raise PanelError(
             "plot.slopes needs the results of a single-equation panel model."
         )
     term = next(iter(panel.terms), "") if term is None else term
-    if term not in panel.terms:
+    if (place := Lookup(panel.columns).coefficient(term)) is None:
         raise unknown("regressor", term, panel.terms)
+    term = panel.terms[place]
     table = own.tidy(alpha).xs(term, level="term").dropna(subset="estimate")
     group = panel.key_name(by)
     if table.empty:
@@ -164,11 +169,16 @@ def slopes(
     )
 
 
-def _net_of_other_effects(results: PanelResults) -> Any:
-    fit, panel = results._fit, results._fit.kept_panel
+def _net_of_other_effects(results: PanelResults) -> Panel:
+    fit = fit_of(results, "plot.slopes")
+    panel = fit.kept_panel
+    panel.require(fit.by, "plot.slopes")
     sample = panel.shards.only("plot.slopes")
     block = sample.block.copy(order="F")
+    if panel.varying:
+        raise PanelError("plot.slopes takes no varying slopes. See plot.effects.")
     for key in set(fit.effects) - {fit.by}:
+        assert isinstance(results, FixedEffectsResults | RandomEffectsResults)
         block[:, -1] -= results.effects[key].to_numpy()[sample.groups_of(key)]
     return replace(panel, shards=Shards(replace(sample, block=block)))
 
@@ -198,12 +208,13 @@ def coverage(
     if isinstance(data, PanelResults | UnrestrictedResults):
         if entity is not None or time is not None:
             raise PanelError("Results know their keys. Leave entity= and time= out.")
-        panel = data.model._panel
+        panel = panel_of(data.model)
         keys, timeline = panel.shards.only("plot.coverage").keys, panel.recipe.timeline
     else:
         coded, timeline = read_keys(Source(data), entity, time, None)
+        timeline.require("entity", "plot.coverage")
         keys = keyed_rows(coded)[1]
-    if "time" not in keys or not len(keys["time"].labels):
+    if not {"entity", "time"} <= keys.keys() or not len(keys["time"].labels):
         raise PanelError(
             "plot.coverage needs rows with a time key. Pass time= with entity=."
         )

@@ -3,24 +3,35 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar, Unpack, overload
+
+import pandas as pd
 
 from .errors import PanelError, unknown
 from .formula.parsing import parse
-from .inference.options import OPTIONS
-from .models.base import SAMPLE, Model
+from .models.base import ByOptions, Model, formula_options
 from .models.between import BetweenOLS
 from .models.first_difference import FirstDifferenceOLS
 from .models.mean_group import FamaMacBeth, MeanGroup
-from .models.multivariate import MultivariateOLS
+from .models.multivariate import MultivariateOLS, MultivariateOptions
 from .models.mundlak import Mundlak
 from .models.pooled import PooledOLS
-from .models.random import RandomEffects
-from .models.sur import SUR
+from .models.random import RandomEffects, RandomOptions
+from .models.sur import SUR, SUROptions
 from .models.unrestricted import UnrestrictedOLS
-from .models.within import PanelOLS
+from .models.within import PanelOLS, WithinOptions
+from .options import CovarianceOptions, Data, KeyOptions, Rules, SampleOptions
+from .results.average import AverageResults
+from .results.between import BetweenResults
+from .results.differences import FirstDifferenceResults
+from .results.fixed import FixedEffectsResults
+from .results.multivariate import MultivariateResults
+from .results.random import RandomEffectsResults
+from .results.single import PanelResults
+from .results.system import SystemResults
+from .results.unrestricted import UnrestrictedResults
 
 Class = TypeVar("Class", bound=type)
 
@@ -132,12 +143,11 @@ def _divide(
     making, open_making = _accepts(model.from_formula)
     fitting, open_fitting = _accepts(model.fit)
     if issubclass(model, Model):
-        making |= set(model._options())
+        making |= formula_options(model)
     elif open_making:
-        making |= set(SAMPLE) - fitting
-    if model in _BUILT_IN:  # they know their options, and explain misplaced effects
-        making |= {name for name in options if name.endswith("effects")} - {*OPTIONS}
-        fitting, open_making, open_fitting = fitting | {*OPTIONS}, False, False
+        making |= KeyOptions.__annotations__.keys() - fitting
+    if model in _BUILT_IN:  # they explain misplaced effects
+        making |= {name for name in options if name.endswith("effects")} - fitting
     first, second = {}, {}
     for name, value in options.items():
         if name not in making and (name in fitting or open_fitting):
@@ -149,7 +159,109 @@ def _divide(
     return first, second
 
 
-def fit(formula: Any, data: Any, model: str = "within", **options: Any) -> Any:
+class _Plain(SampleOptions, CovarianceOptions, total=False): ...
+
+
+class _Within(WithinOptions, CovarianceOptions, total=False):
+    use_lsdv: bool
+    use_lsmr: bool
+    low_memory: bool | None
+
+
+class _Between(ByOptions, CovarianceOptions, total=False):
+    reweight: bool
+
+
+class _Unrestricted(ByOptions, CovarianceOptions, total=False):
+    common_variance: bool
+
+
+class _Method(CovarianceOptions, total=False):
+    method: str
+
+
+class _Random(RandomOptions, _Method, total=False):
+    small_sample: bool | None
+    variances: Mapping[str, float] | pd.Series | None
+
+
+class _SUR(SUROptions, _Method, total=False):
+    iterate: bool
+    iter_limit: int | None
+    tol: float | None
+    full_cov: bool
+    constraints: Rules | None
+    common: str | list[str] | None
+
+
+class _Multivariate(MultivariateOptions, CovarianceOptions, total=False): ...
+
+
+class _Any(_Within, _Between, _Unrestricted, _Random, _SUR, _Multivariate): ...
+
+
+@overload
+def fit(
+    formula: str,
+    data: Data,
+    model: Literal["within", "twoway"] = ...,
+    **options: Unpack[_Within],
+) -> FixedEffectsResults: ...
+@overload
+def fit(
+    formula: str, data: Data, model: Literal["pooled"], **options: Unpack[_Plain]
+) -> PanelResults: ...
+@overload
+def fit(
+    formula: str, data: Data, model: Literal["between"], **options: Unpack[_Between]
+) -> BetweenResults: ...
+@overload
+def fit(
+    formula: str,
+    data: Data,
+    model: Literal["first_difference"],
+    **options: Unpack[_Plain],
+) -> FirstDifferenceResults: ...
+@overload
+def fit(
+    formula: str,
+    data: Data,
+    model: Literal["random", "mundlak"],
+    **options: Unpack[_Random],
+) -> RandomEffectsResults: ...
+@overload
+def fit(
+    formula: str,
+    data: Data,
+    model: Literal["mean_group", "fama_macbeth"],
+    **options: Unpack[_Plain],
+) -> AverageResults: ...
+@overload
+def fit(
+    formula: str,
+    data: Data,
+    model: Literal["unrestricted"],
+    **options: Unpack[_Unrestricted],
+) -> UnrestrictedResults: ...
+@overload
+def fit(
+    formula: str | Mapping[Any, str],
+    data: Data,
+    model: Literal["sur"],
+    **options: Unpack[_SUR],
+) -> SystemResults: ...
+@overload
+def fit(
+    formula: str,
+    data: Data,
+    model: Literal["multivariate"],
+    **options: Unpack[_Multivariate],
+) -> MultivariateResults: ...
+@overload
+def fit(
+    formula: str | Mapping[Any, str], data: Data, model: str, **options: Unpack[_Any]
+) -> Any: ...
+def fit(formula: Any, data: Data, model: str = "within", **options: Any) -> Any:
     """Fit a model by name.
 
     Parameters

@@ -2,55 +2,50 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from dataclasses import replace
-from typing import Any
+from collections.abc import Sequence
+from typing import Unpack
 
-import numpy as np
-
-from .algebra import Floats
-from .algebra.factor import Factor, least_squares
-from .diagnostics import hausman as contrasts
+from .compat.models import panel_of
 from .diagnostics.dependence import cross_sectional
-from .diagnostics.effects import effect_score
-from .diagnostics.poolability import Poolability, assess
-from .diagnostics.serial import serial_statistic
-from .errors import PanelError, flag, listing, one_of
-from .estimation.decomposition import decompose
-from .estimation.differences import differenced, earlier_rows
-from .estimation.regression import centred
-from .estimation.within import fit_within
-from .frame.keys import EFFECTS
-from .inference.fit import Fit
+from .diagnostics.effects import effects_test
+from .diagnostics.hausman import compare_effects
+from .diagnostics.poolability import Poolability, chow, without_verdict
+from .diagnostics.premises import require_common_slopes
+from .diagnostics.serial import wooldridge
+from .errors import PanelError
 from .inference.hypothesis import HypothesisTest
-from .models.within import PanelOLS
-from .results.average import AverageResults
+from .models.within import PanelOLS, WithinOptions
+from .options import Data, spelt_out
 from .results.fixed import FixedEffectsResults
 from .results.random import RandomEffectsResults
-from .results.single import PanelResults
-from .sample.panel import Panel
+from .results.single import PanelResults, fit_of
+from .results.unrestricted import UnrestrictedResults, groups_of
 
 
+@spelt_out(WithinOptions)
 def poolability(
-    formula: str,
-    data: Any,
-    by: str = "entity",
+    formula: str | PanelResults | UnrestrictedResults,
+    data: Data | None = None,
+    by: str | None = None,
     *,
-    entity: Hashable | None = None,
-    time: Hashable | None = None,
-    **options: Any,
+    terms: str | Sequence[str] | None = None,
+    **options: Unpack[WithinOptions],
 ) -> Poolability:
-    """Test whether entities, or periods, share slopes and intercepts.
+    """Test whether entities, periods or other groups share slopes and intercepts.
 
     Parameters
     ----------
-    formula : str
-        If it names other effects than those of ``by``, they stay in all three models.
+    formula : str or results
+        Effects other than those of ``by`` stay in all three models. Results stand for
+        their formula and their sample.
     data : DataFrame
-        A long panel.
-    by : {"entity", "time"}
-        Whose coefficients to compare.
-    entity, time, **options
+        A long panel, for a formula.
+    by : str, optional
+        Whose coefficients to compare: ``"entity"``, ``"time"`` or any column, such as
+        a region. By default the entities, or the periods after a model by time.
+    terms : str or list of str, optional
+        The terms whose slopes may differ. By default all may.
+    **options
         As in `PanelOLS.from_formula`.
 
     Returns
@@ -63,14 +58,22 @@ def poolability(
     >>> print(tests.h_beta.dist_name, round(tests.h_beta.stat, 2))
     F(18, 170) 5.78
     """
-    key = one_of("by", by, ("entity", "time"))
-    panel = PanelOLS.from_formula(
-        formula, data, entity=entity, time=time, **options
-    )._panel
-    panel.require(key, "by='time'")
-    return assess(
-        panel, key, [e.key for e in panel.recipe.effects], lambda: decompose(panel, key)
+    if isinstance(formula, str):
+        panel = panel_of(PanelOLS.from_formula(formula, data, **options))
+        keys = [effect.key for effect in panel.recipe.effects]
+        return chow(panel, keys, "entity" if by is None else by, terms)
+    if data is not None or options:
+        raise PanelError("Results know their data. Give only by= and terms= with them.")
+    if by is None and terms is None and hasattr(formula, "poolability"):
+        return formula.poolability
+    if isinstance(formula, UnrestrictedResults):
+        groups = groups_of(formula)
+        return chow(groups.panel, (), groups.by if by is None else by, terms)
+    fit = fit_of(formula, "poolability")
+    tests = chow(
+        fit.formula_panel, fit.essential_effects, fit.by if by is None else by, terms
     )
+    return tests if fit.covariance.name == "unadjusted" else without_verdict(tests)
 
 
 def hausman(
@@ -99,72 +102,7 @@ def hausman(
         raise PanelError(
             "hausman takes a fixed-effects fit, then a random-effects fit."
         )
-    contrasts.require_same_sample(fe._fit, re._fit)
-    contrasts.require_same_model(fe._fit, re._fit)
-    if flag("robust", robust):
-        return contrasts.augmented(re._fit, re._errors.components)
-    return contrasts.contrast(fe._fit, re._fit)[0]
-
-
-def _single(results: object, test: str) -> Fit:
-    if not isinstance(results, PanelResults):
-        raise PanelError(
-            f"{test} takes the results of a single-equation panel model with common "
-            "slopes."
-        )
-    results._fit.panel.shards.only(test)
-    return results._fit
-
-
-def _unweighted(results: object, test: str) -> Fit:
-    fit = _single(results, test)
-    if fit.panel.weighted:
-        raise PanelError(
-            f"{test} is not defined for a weighted fit. Refit without weights."
-        )
-    if isinstance(results, AverageResults):
-        raise PanelError(
-            f"{test} assumes common slopes. Pass a pooled, fixed- or random-effects "
-            "fit."
-        )
-    return fit
-
-
-def _ols_resids(panel: Panel, constant: bool) -> Floats:
-    """Residuals of pooled OLS, which skips dependent regressors."""
-    centre = panel.centre * constant
-    block = centred(panel.shards.only(), centre).block
-    factor = Factor.of(block)
-    noise = factor.noise(np.append(0 if constant else np.inf, panel.raw_norms))
-    resids: Floats = block @ least_squares(factor, noise).residual
-    return resids * (resids @ resids > panel.rounding_ss)
-
-
-def _effect_scores(
-    results: object, effects: str, name: str
-) -> tuple[HypothesisTest, Floats]:
-    fit = _unweighted(results, f"The {name}")
-    keys, panel = EFFECTS[one_of("effects", effects, EFFECTS)], fit.kept_panel
-    panel.require(keys[-1], "A test for time effects")
-    if fit.nobs != panel.nobs:
-        raise PanelError(f"The {name} needs residuals in levels. Pass a PooledOLS fit.")
-    if isinstance(results, FixedEffectsResults) and (
-        others := set(fit.effects) - set(keys)
-    ):
-        raise PanelError(
-            f"The {name} uses pooled residuals, which would ignore the fit's "
-            f"{listing(others)} effects. Pass a PooledOLS fit, with dummies for them."
-        )
-    test = HypothesisTest(name, f"no {' or '.join(map(panel.key_name, keys))} effects")
-    resids = _ols_resids(panel, fit.layout.has_constant or bool(fit.effects))
-    groups = [panel.shards.only().keys[key].groups for key in keys]
-    if not resids.any():
-        return replace(test, reason="the model fits exactly"), resids
-    if not all(1 < each.size < len(resids) for each in groups):
-        return replace(
-            test, reason="it needs several groups, some with several rows"
-        ), resids
-    return test, np.array([effect_score(resids, each) for each in groups])
+    return compare_effects(fit_of(fe, "hausman"), fit_of(re, "hausman"), robust)
 
 
 def breusch_pagan(res: PanelResults, effects: str = "entity") -> HypothesisTest:
@@ -181,12 +119,7 @@ def breusch_pagan(res: PanelResults, effects: str = "entity") -> HypothesisTest:
     -------
     HypothesisTest
     """
-    test, scores = _effect_scores(res, effects, "Breusch-Pagan test")
-    return (
-        test
-        if test.reason
-        else replace(test, stat=float(scores @ scores), df=len(scores))
-    )
+    return effects_test(fit_of(res, "The Breusch-Pagan test"), effects, one_sided=False)
 
 
 def honda(res: PanelResults, effects: str = "entity") -> HypothesisTest:
@@ -201,12 +134,7 @@ def honda(res: PanelResults, effects: str = "entity") -> HypothesisTest:
     -------
     HypothesisTest
     """
-    test, scores = _effect_scores(res, effects, "Honda test")
-    if test.reason:
-        return test
-    return replace(
-        test, stat=float(scores.sum() / np.sqrt(len(scores))), one_sided=True
-    )
+    return effects_test(fit_of(res, "The Honda test"), effects, one_sided=True)
 
 
 def pesaran_cd(res: PanelResults) -> HypothesisTest:
@@ -216,12 +144,13 @@ def pesaran_cd(res: PanelResults) -> HypothesisTest:
     ----------
     res : results
         Its residuals are correlated over the periods that each pair of entities shares.
+        After an average of regressions, they are each regression's own.
 
     Returns
     -------
     HypothesisTest
     """
-    return cross_sectional(_single(res, "Pesaran's CD test"), strict=False)
+    return cross_sectional(fit_of(res, "Pesaran's CD test"), strict=False)
 
 
 def wooldridge_serial(res: PanelResults) -> HypothesisTest:
@@ -237,30 +166,6 @@ def wooldridge_serial(res: PanelResults) -> HypothesisTest:
     -------
     HypothesisTest
     """
-    fit = _unweighted(res, "Wooldridge's test")
-    if others := set(fit.effects) - {"entity", "time"}:
-        raise PanelError(
-            f"Wooldridge's test cannot keep the {listing(others)} effects. Write them "
-            "as dummies."
-        )
-    test = HypothesisTest("Wooldridge test", "no first-order serial correlation")
-    changes = differenced(fit.kept_panel)
-    if "time" in fit.effects:
-        within = fit_within(changes, ["time"])
-        resids = (
-            within.rows.only().block
-            @ within.fit.residual
-            * (within.fit.resid_ss > changes.rounding_ss)
-        )
-    else:
-        resids = _ols_resids(changes, constant=False)
-    sample = changes.shards.only()
-    stat, clusters = serial_statistic(
-        resids, earlier_rows(changes, sample), sample.groups_of("entity")
-    )
-    if np.isnan(stat):
-        return replace(
-            test,
-            reason="it needs two entities with three consecutive periods",
-        )
-    return replace(test, stat=stat, df=1, df_denom=clusters - 1)
+    fit = fit_of(res, "Wooldridge's test")
+    require_common_slopes(fit, "Wooldridge's test")
+    return wooldridge(fit.kept_panel, fit.essential_effects)

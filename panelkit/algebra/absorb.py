@@ -31,7 +31,7 @@ _FACTOR_FLOPS = 2e10
 _TOLERANCE = 1e-11
 _MAX_STEPS = 20_000
 # Shares of a column that each method may leave behind when the column is absorbed.
-_DIRECT_ERROR, _ITERATIVE_ERROR = 1e-8, 1e-7
+DIRECT_ERROR, _ITERATIVE_ERROR = 1e-8, 1e-7
 
 
 def dense(matrix: Matrix) -> Floats:
@@ -169,7 +169,8 @@ class Schur:
         """Find the minor effects of every column.
 
         Each connected component of two factors makes one level redundant. Counting
-        them by pairs is exact for two factors, and can only overstate the rank of more.
+        them by pairs is exact for two factors. For more it can overstate the rank,
+        which only a dense factorisation corrects.
         """
         weight = self.gram.diagonal()
         labels = [self._components(j) for j in range(len(self.spans))]
@@ -177,23 +178,26 @@ class Schur:
         for span, label in zip(self.spans, labels, strict=True):
             order = np.argsort(-weight[span], kind="stable")
             free[span][order[np.unique(label[order], return_index=True)[1]]] = False
-        values, error = self._solve_for(free)
+        values, found = self._solve_for(free)
+        exact = len(labels) == 1 or found is not None
+        rank = int(free.sum()) if len(labels) == 1 or found is None else found
+        error = _ITERATIVE_ERROR if found is None else DIRECT_ERROR
         if len(labels) == 1:  # centred, so that the level held at zero does not show
             parts = Groups(labels[0], int(labels[0].max()) + 1)
             values -= (parts.sums(values, weight) / parts.totals(weight)[:, None])[
                 parts.codes
             ]
         noise = error * np.sqrt(self.squares)
-        return MinorEffects(
-            self.spans, values, weight, int(free.sum()), noise, labels[0]
-        )
+        adds = tuple(bool(free[span].any()) for span in self.spans)
+        return MinorEffects(self.spans, values, weight, rank, exact, adds, noise)
 
-    def _solve_for(self, free: Bools) -> tuple[Floats, float]:
+    def _solve_for(self, free: Bools) -> tuple[Floats, int | None]:
+        """Return the effects, and their rank if the method finds it."""
         scale = free / np.sqrt(self.gram.diagonal())
         rhs = self.rhs * scale[:, None]
         if len(free) <= DENSE_LEVELS:
             scaled = dense(self.matrix) * scale * scale[:, None]
-            solution, error = _solve_dense(scaled, rhs), _DIRECT_ERROR
+            solution, rank = _solve_dense(scaled, rhs)
         else:
             solution = _conjugate_gradients(
                 lambda v: scale[:, None] * (self.matrix @ (scale[:, None] * v)),
@@ -201,8 +205,8 @@ class Schur:
                 rhs,
                 _TOLERANCE**2 * self.squares,
             )
-            error = _ITERATIVE_ERROR
-        return solution * scale[:, None], error
+            return solution * scale[:, None], None
+        return solution * scale[:, None], rank
 
 
 @dataclass(frozen=True, eq=False)
@@ -213,8 +217,9 @@ class MinorEffects:
     values: Floats
     weight: Floats
     rank: int
+    exact: bool  # or else the rank may be overstated
+    adds: tuple[bool, ...]  # whether each factor has a level that is not redundant
     noise: Floats  # what may remain of each column that the effects absorb
-    component: Ints  # of each level of the first factor, with the major one
 
 
 def incidence(major: Groups, minors: list[Groups], weights: Floats | None) -> Matrix:
@@ -240,14 +245,20 @@ def _dummy_gram(minors: list[Groups], weights: Floats | None) -> Matrix:
     return sparse.csr_array(diagonal + above + above.T)
 
 
-def _solve_dense(matrix: Floats, rhs: Floats) -> Floats:
-    # Pivoting finds the redundancies that no pair of factors shows.
+def pivoted_root(matrix: Floats) -> tuple[Floats, Ints]:
+    """Factorise the independent part of a Gram matrix of columns no longer than one."""
     root, pivots, rank, _ = linalg.lapack.dpstrf(matrix, tol=1e-11)
+    rank *= bool(matrix.diagonal().max(initial=0) > 1e-11)
+    return np.triu(root[:rank, :rank]), pivots[:rank] - 1
+
+
+def _solve_dense(matrix: Floats, rhs: Floats) -> tuple[Floats, int]:
+    # Pivoting finds the redundancies that no pair of factors shows.
+    root, kept = pivoted_root(matrix)
     solution = np.zeros_like(rhs)
-    if rank and matrix.diagonal().max() > 1e-11:
-        kept = pivots[:rank] - 1
-        solution[kept] = linalg.lapack.dpotrs(root[:rank, :rank], rhs[kept])[0]
-    return solution
+    if len(kept):
+        solution[kept] = linalg.lapack.dpotrs(root, rhs[kept])[0]
+    return solution, len(kept)
 
 
 def _preconditioner(matrix: Matrix, scale: Floats) -> Callable[[Floats], Floats]:

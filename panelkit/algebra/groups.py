@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -68,7 +69,7 @@ class Groups:
 
     def subtract(self, block: Floats, table: Floats, out: Floats) -> None:
         """Write ``block - table[codes]`` to ``out``, which may be ``block`` itself."""
-        subtract_all(block, [(self, table)], out)
+        subtract_all(block, [Effects(self, table)], out)
 
     def one_each(self, values: Ints) -> Ints:
         """Pick one row's value for each group; an empty group gets 0."""
@@ -85,17 +86,25 @@ class Groups:
         return renumber(self.codes * other.size + other.codes, self.size * other.size)
 
 
-def subtract_all(
-    block: Floats, effects: list[tuple[Groups, Floats]], out: Floats
-) -> None:
+class Effects(NamedTuple):
+    """A table with a row for each group, to be spread over the groups' rows."""
+
+    groups: Groups
+    table: Floats
+    times: Floats | None = None  # a value a row, if the effects are slopes on it
+
+
+def subtract_all(block: Floats, effects: Sequence[Effects], out: Floats) -> None:
     """Subtract several tables of effects, in one pass over the block."""
-    tables = [(groups.codes, np.asfortranarray(table)) for groups, table in effects]
+    tables = [(e.groups.codes, np.asfortranarray(e.table), e.times) for e in effects]
     for part in chunks(len(block)):
         spread = np.empty(len(block[part]))
         for j in range(block.shape[1]):
             values = block[part, j]
-            for codes, table in tables:
+            for codes, table, times in tables:
                 table[:, j].take(codes[part], out=spread, mode="clip")
+                if times is not None:
+                    spread *= times[part]
                 values = np.subtract(values, spread, out=out[part, j])
 
 

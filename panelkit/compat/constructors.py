@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..errors import PanelError, listing
-from ..formula.parsing import Formula, quote
-from ..frame.columns import is_number, refuse_unusable, widened
+from ..formula.coefficients import Coefficient
+from ..formula.parsing import Formula
+from ..formula.quoting import quote
+from ..frame.columns import is_number, refuse_numeric_text, refuse_unusable, widened
 from ..frame.labels import code
 from ..frame.source import by_position
+from ..sample.systems import Equation
 
-Categories = dict[str, pd.Index]
+Categories = Mapping[str, pd.Index]
 
 
 def as_frame(values: Any, name: str, like: pd.Index | None = None) -> pd.DataFrame:
@@ -56,7 +61,7 @@ def in_order_of(frame: pd.DataFrame, index: pd.Index, name: str) -> pd.DataFrame
     return frame.reindex(index)
 
 
-def expand(exog: Any, categories: Categories) -> Any:
+def with_dummies(exog: Any, categories: Categories) -> Any:
     """Replace categoricals by dummies named ``column.level``, less the first."""
     if not categories or not isinstance(exog, pd.DataFrame):
         return exog
@@ -79,6 +84,13 @@ def expand(exog: Any, categories: Categories) -> Any:
     return pd.DataFrame(columns, exog.index)
 
 
+def _whole_numbers_in_text(column: pd.Series) -> bool:
+    """Spot years or codes stored as text, of which linearmodels makes dummies."""
+    labels = pd.Index(column.dropna().unique()).astype(str)
+    few = 2 * len(labels) <= len(column)
+    return few and labels.str.isdigit().all() and labels.str.len().nunique() == 1
+
+
 def translate(dependent: Any, exog: Any) -> tuple[Formula, pd.DataFrame, Categories]:
     """Return a formula without an intercept, its frame, and any dummies' levels."""
     y = as_frame(dependent, "dependent")
@@ -92,6 +104,8 @@ def translate(dependent: Any, exog: Any) -> tuple[Formula, pd.DataFrame, Categor
             x[name] = column.to_numpy(dtype=float, na_value=np.nan)
         elif not is_number(column):
             refuse_unusable(column, name)
+            if not _whole_numbers_in_text(column):
+                refuse_numeric_text(column, name, labels=False)
             complete = (x.notna().all(axis=1) & y.notna().all(axis=1)).to_numpy()
             categories[name] = code(name, column).key(np.flatnonzero(complete)).labels
             if not 1 < len(categories[name]) <= 10_000:
@@ -99,7 +113,7 @@ def translate(dependent: Any, exog: Any) -> tuple[Formula, pd.DataFrame, Categor
                     f"{name!r} has {len(categories[name]):,} levels. Leave it out or "
                     "absorb it."
                 )
-    x, response = expand(x, categories), y.columns[0]
+    x, response = with_dummies(x, categories), y.columns[0]
     if response in x.columns:
         raise PanelError(f"{response!r} is in both dependent and exog. Rename one.")
     terms = tuple((quote(name),) for name in x.columns)
@@ -148,3 +162,12 @@ def translate_system(
         )
     joined = pd.concat([frame.reset_index(drop=True) for frame in frames], axis=1)
     return formulas, joined.set_axis(frames[0].index), weights
+
+
+def without_label(equation: Equation) -> Equation:
+    """Give an equation from `translate_system` its columns' own names back."""
+    panel, cut = equation.panel, len(equation.label) + 2
+    columns = tuple(Coefficient.named(name[cut:]) for name in panel.terms)
+    coder = replace(panel.recipe.coder, coefficients=columns)
+    panel = replace(panel, columns=columns, recipe=replace(panel.recipe, coder=coder))
+    return replace(equation, response=equation.response[cut:], panel=panel)

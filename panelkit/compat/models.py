@@ -2,25 +2,69 @@
 
 from __future__ import annotations
 
+import copy
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ..algebra import Bools, Floats
+from ..algebra import Bools, Floats, Ints
 from ..errors import PanelError
-from ..estimation.regression import panel_layout
+from ..estimation.layout import panel_layout
+from ..formula.coefficients import Coefficient, names_of
+from ..frame.keys import missing_key
 from ..frame.source import Source
+from ..inference.fit import Fit
 from ..sample.panel import Panel
+from ..sample.recipe import design_on
+from ..sample.rows import Sample
+from .constructors import Categories
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Columns:
     """Some of a model's data, as linearmodels hands them out."""
 
     dataframe: pd.DataFrame
+    _sample: Sample
+
+    @property
+    def index(self) -> pd.Index:
+        """The rows' labels."""
+        return self.dataframe.index
+
+    def _ids(self, key: str) -> Ints:
+        if key not in self._sample.keys:
+            raise missing_key(key, f"{key}_ids")
+        return self._sample.groups_of(key)[:, None].copy()
+
+    @property
+    def entity_ids(self) -> Ints:
+        """A column of each row's entity, as a number from zero."""
+        return self._ids("entity")
+
+    @property
+    def time_ids(self) -> Ints:
+        """A column of each row's period, as a number from zero."""
+        return self._ids("time")
+
+    @property
+    def nentity(self) -> int:
+        """Number of entities."""
+        return int(self.entity_ids.max()) + 1
+
+    @property
+    def nobs(self) -> int:
+        """Number of periods."""
+        return int(self.time_ids.max()) + 1
+
+    @property
+    def nvar(self) -> int:
+        """Number of columns."""
+        return int(self.dataframe.shape[1])
 
     @property
     def vars(self) -> list[str]:
@@ -36,14 +80,17 @@ class Columns:
 class ModelSpellings:
     """Names from other packages, for single-equation models."""
 
-    _estimated: list[str] | None = None  # set once a fit has left regressors out
+    _categories: Mapping[str, pd.Index] = {}  # of a constructor's dummies
+
+    if TYPE_CHECKING:
+        fit: Callable[..., Any]
+
+    @cached_property
+    def _shown(self) -> tuple[Coefficient, ...]:
+        return self._panel.coefficients
 
     @cached_property
     def _panel(self) -> Panel:
-        raise NotImplementedError
-
-    def fit(self, **options: Any) -> Any:
-        """Estimate the model."""
         raise NotImplementedError
 
     def __repr__(self) -> str:
@@ -66,7 +113,7 @@ class ModelSpellings:
     @property
     def exog_names(self) -> list[str]:
         """The coefficients' names."""
-        return list(self._panel.names if self._estimated is None else self._estimated)
+        return names_of(self._shown)
 
     @property
     def has_constant(self) -> bool:
@@ -85,7 +132,9 @@ class ModelSpellings:
     def dependent(self) -> Columns:
         """A copy of the response, in ``.dataframe``."""
         sample = self._panel.shards.only("dependent")
-        return Columns(sample.series(sample.block[:, -1], self.endog_names).to_frame())
+        return Columns(
+            sample.series(sample.block[:, -1], self.endog_names).to_frame(), sample
+        )
 
     @property
     def exog(self) -> Columns:
@@ -95,7 +144,10 @@ class ModelSpellings:
             [np.ones((len(sample), int(panel.intercept))), sample.block[:, :-1]]
         )
         return Columns(
-            pd.DataFrame(x, sample.index.copy(), panel.names)[self.exog_names]
+            pd.DataFrame(x, sample.index.copy(), names_of(panel.coefficients))[
+                self.exog_names
+            ],
+            sample,
         )
 
     @property
@@ -103,7 +155,14 @@ class ModelSpellings:
         """A copy of the weights, scaled to mean one, in ``.dataframe``."""
         sample = self._panel.shards.only("weights")
         values = np.ones(len(sample)) if sample.weights is None else sample.weights
-        return Columns(sample.series(values, "weight").to_frame())
+        return Columns(sample.series(values, "weight").to_frame(), sample)
+
+    def reformat_clusters(self, clusters: Any) -> Columns:
+        """Return cluster variables as integer codes, on the rows in use."""
+        panel = self._panel.clustered([clusters])
+        sample = panel.shards.only("reformat_clusters")
+        codes = {name: sample.groups_of(key) for key, name in panel.clusters.items()}
+        return Columns(pd.DataFrame(codes, sample.index.copy()), sample)
 
     def predict(
         self, params: Any, *, exog: Any = None, data: Any = None
@@ -125,9 +184,8 @@ class ModelSpellings:
         if exog is None:
             source = Source(data)
             exog = pd.DataFrame(
-                panel.recipe.regressors(source), source.index, list(panel.terms)
+                design_on(source, panel.recipe, self._shown), source.index, names
             )
-            exog = exog.assign(Intercept=1.0) if panel.intercept else exog
         x = pd.DataFrame(exog, columns=names) if isinstance(exog, np.ndarray) else exog
         if absent := [name for name in names if name not in x]:
             raise Source(x).no_such(absent[0])
@@ -135,3 +193,22 @@ class ModelSpellings:
         return (x[names] @ np.ravel(params[names] if labelled else params)).to_frame(
             "predictions"
         )
+
+
+def as_fitted(model: ModelSpellings, fit: Fit) -> Any:
+    """Return the model that results refer to, whose names match their coefficients."""
+    if model.exog_names == fit.names and model.endog_names == fit.panel.recipe.response:
+        return model
+    twin = copy.copy(model)
+    vars(twin).update(_panel=fit.panel, _shown=fit.coefficients)
+    return twin
+
+
+def panel_of(model: ModelSpellings) -> Panel:
+    """Return a model's sample, for the rest of the package."""
+    return model._panel  # noqa: SLF001
+
+
+def categories_of(model: ModelSpellings) -> Categories:
+    """Return the levels of the columns that a constructor made dummies of."""
+    return model._categories  # noqa: SLF001

@@ -15,19 +15,30 @@ from ..frame.source import Source
 from ..inference.fit import Fit
 from ..inference.hypothesis import HypothesisTest
 from ..sample.panel import Panel
+from ..sample.recipe import design_on
+from .models import ModelSpellings
 
 
 class PanelSpellings:
     """Names from linearmodels and statsmodels, for single-equation results."""
 
-    if TYPE_CHECKING:  # the rest comes from PanelResults
+    _fit: Fit
+    _model: ModelSpellings
 
-        def __getattr__(self, name: str) -> Any: ...
+    if TYPE_CHECKING:  # from PanelResults
+
+        def _columns(self, names: list[str]) -> pd.DataFrame: ...
+        @property
+        def resids(self) -> pd.Series: ...  # noqa: D102
+        @property
+        def fitted_values(self) -> pd.DataFrame: ...  # noqa: D102
+        @property
+        def loglik(self) -> float: ...  # noqa: D102
 
     @property
     def name(self) -> str:
         """The model's class name."""
-        return type(self.model).__name__
+        return type(self._model).__name__
 
     @property
     def resid(self) -> pd.Series:
@@ -47,7 +58,7 @@ class PanelSpellings:
     @property
     def model_ss(self) -> float:
         """Total less residual sum of squares."""
-        return float(self.total_ss - self.resid_ss)
+        return self._fit.total_ss - self._fit.resid_ss
 
     @property
     def wresids(self) -> pd.Series:
@@ -68,6 +79,7 @@ class PanelSpellings:
     @property
     def entity_info(self) -> pd.Series:
         """Statistics of the rows per entity."""
+        self._fit.panel.require("entity", "entity_info")
         return size_statistics(self._fit.panel, "entity", "Observations per entity")
 
     @property
@@ -100,7 +112,7 @@ def decomposition(effects: float, residual: float) -> pd.Series:
 
 
 def design_matrix(fit: Fit, exog: Any, data: Any) -> tuple[Floats, pd.Index]:
-    """Build a column for each of the layout's names, from data or a ready design."""
+    """Build a column for each coefficient, from data or a ready design."""
     if isinstance(exog, np.ndarray):
         if exog.shape[1:] != (len(fit.names),):
             raise PanelError(
@@ -110,11 +122,10 @@ def design_matrix(fit: Fit, exog: Any, data: Any) -> tuple[Floats, pd.Index]:
     if isinstance(exog, pd.Series):
         exog = exog.to_frame(fit.names[0] if len(fit.names) == 1 else None)
     source = Source(data if exog is None else exog)
-    x = np.zeros((len(source), len(fit.coef)))
-    if exog is not None and all(name in source for name in fit.names):
-        for j, name in zip(np.flatnonzero(fit.shown), fit.names, strict=True):
-            x[:, j] = floats(source.column(name), name, "The regressor")
+    if exog is None or not all(name in source for name in fit.names):
+        x = design_on(source, fit.panel.recipe, fit.coefficients)
     else:
-        x[:, : int(fit.layout.intercept)] = 1
-        x[:, int(fit.layout.intercept) :] = fit.panel.recipe.regressors(source)
+        x = np.empty((len(source), len(fit.names)))
+        for j, name in enumerate(fit.names):
+            x[:, j] = floats(source.column(name), name, "The regressor")
     return x, source.index.copy()

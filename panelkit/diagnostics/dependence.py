@@ -10,6 +10,7 @@ from ..algebra.groups import Groups, chunks, demean
 from ..errors import PanelError, warn
 from ..inference.fit import Fit
 from ..inference.hypothesis import HypothesisTest
+from .premises import own_residuals, require_rows
 
 CD_NAME, CD_NULL = "Pesaran CD test", "errors are uncorrelated across entities"
 _FLAT = 1e-12  # a variance below this share of the mean square is rounding error
@@ -92,7 +93,8 @@ def _by_block(values: sparse.csr_array, seen: sparse.csr_array) -> tuple[float, 
 def cross_sectional(fit: Fit, strict: bool) -> HypothesisTest:
     """Test a fit's residuals. ``strict`` refuses time effects, not just warns."""
     fit.panel.require("time", "Pesaran's CD test")
-    shard = fit.rows.only("Pesaran's CD test")
+    require_rows(fit, "Pesaran's CD test")
+    shard = own_residuals(fit, "Pesaran's CD test")
     keys = shard.sample.keys
     if not {"entity", "time"} <= keys.keys():
         raise PanelError(
@@ -116,7 +118,7 @@ def cross_sectional(fit: Fit, strict: bool) -> HypothesisTest:
     total, pairs = cross_dependence(
         shard.unweighted, keys["entity"].groups, keys["time"].groups
     )
-    if fit.resid_ss <= fit.panel.rounding_ss:
+    if shard.weighted @ shard.weighted <= fit.panel.rounding_ss:
         return HypothesisTest(CD_NAME, CD_NULL, reason="the model fits exactly")
     if not pairs:
         return HypothesisTest(

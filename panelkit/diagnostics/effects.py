@@ -2,10 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
 from ..algebra import Floats
 from ..algebra.groups import Groups
+from ..errors import PanelError, listing, one_of
+from ..frame.keys import EFFECTS
+from ..inference.fit import Fit
+from ..inference.hypothesis import HypothesisTest
+from ..sample.panel import Panel
+from .premises import ols_residuals, require_common_slopes
 
 
 def effect_score(resids: Floats, groups: Groups) -> float:
@@ -15,3 +24,39 @@ def effect_score(resids: Floats, groups: Groups) -> float:
         return np.nan
     ratio = np.square(groups.sums(resids[:, None])).sum() / (resids @ resids)
     return float(len(resids) * (ratio - 1) / np.sqrt(2 * pairs))
+
+
+def effects_test(fit: Fit, effects: str, one_sided: bool) -> HypothesisTest:
+    """Test a fit's pooled residuals, by Honda's form or by Breusch and Pagan's."""
+    name = "Honda test" if one_sided else "Breusch-Pagan test"
+    require_common_slopes(fit, f"The {name}")
+    keys, panel = EFFECTS[one_of("effects", effects, EFFECTS)], fit.kept_panel
+    panel.require(keys[-1], "A test for time effects")
+    if fit.nobs != panel.nobs:
+        raise PanelError(f"The {name} needs residuals in levels. Pass a PooledOLS fit.")
+    if fit.absorption and (others := set(fit.absorption.essential) - set(keys)):
+        raise PanelError(
+            f"The {name} uses pooled residuals, which would ignore the fit's "
+            f"{listing(others)} effects. Pass a PooledOLS fit, with dummies for them."
+        )
+    resids = ols_residuals(panel, fit.layout.has_constant or bool(fit.effects))
+    return effects_in(resids, panel, keys, one_sided)
+
+
+def effects_in(
+    resids: Floats, panel: Panel, keys: Sequence[str], one_sided: bool
+) -> HypothesisTest:
+    """Test some residuals for effects of the keys."""
+    name = "Honda test" if one_sided else "Breusch-Pagan test"
+    test = HypothesisTest(name, f"no {' or '.join(map(panel.key_name, keys))} effects")
+    groups = [panel.shards.only().keys[key].groups for key in keys]
+    if not resids.any():
+        return replace(test, reason="the model fits exactly")
+    if not all(1 < each.size < len(resids) for each in groups):
+        return replace(test, reason="it needs several groups, some with several rows")
+    scores = np.array([effect_score(resids, each) for each in groups])
+    if one_sided:
+        return replace(
+            test, stat=float(scores.sum() / len(keys) ** 0.5), one_sided=True
+        )
+    return replace(test, stat=float(scores @ scores), df=len(scores))

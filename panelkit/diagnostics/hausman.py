@@ -2,31 +2,45 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
-from ..algebra.factor import Factor, least_squares
-from ..errors import PanelError, listing, warn
-from ..estimation.gls import Crossing, whiten
-from ..estimation.regression import noise_in
-from ..estimation.variance_components import Components, Strata
-from ..estimation.within import absorb
+from ..algebra import Bools, Floats, Ints
+from ..algebra.factor import Factor, LeastSquares, least_squares
+from ..errors import PanelError, flag, listing, warn
+from ..estimation.absorption import absorb
+from ..estimation.blocks import noise_in
+from ..estimation.regression import Regression
+from ..estimation.within import fit_within
+from ..formula.coefficients import Coefficient, Identity, names_of
 from ..inference.covariance import Covariance
 from ..inference.fit import Fit
 from ..inference.hypothesis import HypothesisTest
 from ..inference.sandwich import Scores
 from ..inference.wald import wald, zeros
+from .premises import require_rows
 
 NULL = "the effects are uncorrelated with the regressors"
 
 
+def _places(coefficients: Sequence[Coefficient]) -> dict[Identity, int]:
+    return {each.identity: j for j, each in enumerate(coefficients)}
+
+
+def _slopes(fit: Fit) -> list[Coefficient]:
+    return [
+        each
+        for each in fit.coefficients
+        if each.parts and each is not fit.layout.constant
+    ]
+
+
 def require_same_sample(first: Fit, second: Fit) -> None:
     """Refuse two fits whose rows, response, weights or shared regressors differ."""
-    if any(
-        len(f.panel.terms) > len(f.panel.recipe.coder.names) for f in (first, second)
-    ):
+    if any(each.summary for f in (first, second) for each in f.panel.columns):
         raise PanelError(
             "A Mundlak fit has the fixed-effects slopes already. Test its mean(...) "
             "terms with wald_test, or pass a RandomEffects fit."
@@ -36,11 +50,12 @@ def require_same_sample(first: Fit, second: Fit) -> None:
             f"The two fits must use the same sample, but one has {first.panel.nobs:,} "
             f"rows and the other {second.panel.nobs:,}. Drop incomplete rows first."
         )
-    shared = [name for name in first.panel.terms if name in second.panel.terms]
-    seen = []
-    for panel in (first.panel, second.panel):
-        sample = panel.shards.only("The Hausman test")
-        columns = sample.block[:, [*map(panel.terms.index, shared), -1]]
+    places = [_places(fit.panel.columns) for fit in (first, second)]
+    shared, seen = [each for each in places[0] if each in places[1]], []
+    for fit, at in zip((first, second), places, strict=True):
+        require_rows(fit, "The Hausman test")
+        sample = fit.panel.shards.only()
+        columns = sample.block[:, [*(at[each] for each in shared), -1]]
         weights = np.ones(len(sample)) if sample.weights is None else sample.weights
         sizes = sample.keys["entity"].groups.counts[sample.groups_of("entity")]
         table = np.column_stack([weights, sizes, columns])
@@ -52,40 +67,107 @@ def require_same_sample(first: Fit, second: Fit) -> None:
         )
 
 
-def _constant(fit: Fit) -> set[str]:
-    loadings = fit.layout.loadings
-    if loadings is not None and np.count_nonzero(loadings) == 1:
-        return {fit.layout.terms[fit.layout.redundant]}
-    return {"Intercept"} if fit.layout.intercept else set()
+def counterparts(fixed: Fit, random: Fit) -> Floats:
+    """Map the random-effects coefficients to what each within slope estimates.
+
+    A regressor that the within fit lacks must be explained by the effects and the
+    others, as experience is by period dummies. It is then part of those slopes.
+    """
+    if fixed.panel.varying:
+        raise PanelError("Varying slopes have no random-effects counterpart to test.")
+    if set(fixed.essential_effects) != set(random.effects):
+        raise PanelError(
+            "The fits must have the same effects, but the fixed are "
+            f"{listing(fixed.effects) or 'none'} and the random "
+            f"{listing(random.effects)}."
+        )
+    slopes, places = _slopes(fixed), _places(random.panel.columns)
+    odd = [
+        each.name
+        for each in slopes
+        if each.identity not in _places(random.coefficients)
+    ]
+    if not odd:
+        own = [1 + places[each.identity] for each in slopes]
+        within = fit_within(random.panel, random.effects)
+        every = within.factor.r[:, 1:-1]
+        unit = within.factor.norms[own]
+        loadings = np.linalg.lstsq(
+            every[:, np.subtract(own, 1)] / unit, every, rcond=None
+        )[0]
+        left = np.linalg.norm(every - within.factor.r[:, own] / unit @ loadings, axis=0)
+        noise = noise_in(within.factor, random.panel.raw_norms, within.absorption.noise)
+        unexplained = (left > 100 * noise[1:-1]) & random.shown[
+            random.layout.intercept :
+        ]
+        odd = list(compress(random.panel.terms, unexplained))
+    if odd:
+        raise PanelError(
+            f"The fits must have the same regressors, but only one has {listing(odd)}."
+        )
+    loadings = loadings / unit[:, None] * (within.factor.norms > noise)[1:-1]
+    return np.pad(loadings, ((0, 0), (int(random.layout.intercept), 0)))[
+        :, random.shown
+    ]
+
+
+def compare_effects(fixed: Fit, random: Fit, robust: object) -> HypothesisTest:
+    """Test a pair of fits, on the slopes that have variation between groups."""
+    require_same_sample(fixed, random)
+    mapping = counterparts(fixed, random)
+    if flag("robust", robust):
+        assert random.estimation is not None
+        return augmented(random.estimation.regression, random.effects)
+    slopes = _slopes(fixed)
+    tested = informative(random, slopes)
+    own = _selection(fixed, list(compress(slopes, tested)))
+    return contrast(fixed, random, own, mapping[tested])[0]
+
+
+def by_name(
+    consistent: Fit, efficient: Fit, constant: bool, scales: tuple[float, float]
+) -> tuple[HypothesisTest, pd.DataFrame]:
+    """Contrast the coefficients that any two fits share, and also list them."""
+    theirs = _places(consistent.coefficients if constant else _slopes(consistent))
+    mine = efficient.coefficients if constant else _slopes(efficient)
+    common = [each for each in mine if each.identity in theirs]
+    if not constant and set(consistent.essential_effects) == set(efficient.effects):
+        common = list(compress(common, informative(efficient, common)))
+    maps = [_selection(fit, common) for fit in (consistent, efficient)]
+    test, table = contrast(consistent, efficient, maps[0], maps[1], scales)
+    return test, table.set_axis(names_of(common))
+
+
+def _selection(fit: Fit, wanted: Sequence[Coefficient]) -> Floats:
+    places = _places(fit.coefficients)
+    return np.eye(len(places))[[places[each.identity] for each in wanted]]
 
 
 def contrast(
     consistent: Fit,
     efficient: Fit,
-    constant: bool = False,
+    first: Floats,
+    second: Floats,
     scales: tuple[float, float] = (1, 1),
 ) -> tuple[HypothesisTest, pd.DataFrame]:
-    """Run the classical test. Also return the coefficients compared."""
-    fits, name = (consistent, efficient), "Hausman test"
-    if any(fit.covariance.name != "unadjusted" for fit in fits):
+    """Compare combinations of two fits' coefficients. Also return the comparison."""
+    fits, name = ((consistent, first), (efficient, second)), "Hausman test"
+    if any(fit.covariance.name != "unadjusted" for fit, _ in fits):
         raise PanelError(
             "The classical Hausman test needs unadjusted covariances. Refit, or use "
             "pk.hausman(fe, re, robust=True)."
         )
-    left_out = set() if constant else _constant(consistent) | _constant(efficient)
-    common = [n for n in efficient.names if n in consistent.names and n not in left_out]
-    if not common:
-        raise PanelError("The two fits have no slope in common.")
-    places = [[fit.names.index(n) for n in common] for fit in fits]
-    b0, b1 = (fit.coef[fit.shown][at] for fit, at in zip(fits, places, strict=True))
+    if not len(first):
+        raise PanelError("The two fits have no slope in common that could differ.")
+    b0, b1 = (rows @ fit.coef[fit.shown] for fit, rows in fits)
     v0, v1 = (
-        s * f.covariance.of(at).matrix
-        for f, at, s in zip(fits, places, scales, strict=True)
+        scale * rows @ fit.covariance.matrix @ rows.T
+        for (fit, rows), scale in zip(fits, scales, strict=True)
     )
     spread = (v0 - v1).diagonal()
     table = {"b0": b0, "b1": b1, "b0-b1": b0 - b1}
     estimates = pd.DataFrame(
-        {**table, "Std. Err.": np.sqrt(np.where(spread < 0, np.nan, spread))}, common
+        {**table, "Std. Err.": np.sqrt(np.where(spread < 0, np.nan, spread))}
     )
     unit = np.sqrt(v0.diagonal())
     values, vectors = np.linalg.eigh((v0 - v1) / unit / unit[:, None])
@@ -102,48 +184,35 @@ def contrast(
     return HypothesisTest(name, NULL, stat, int(real.sum())), estimates
 
 
-def require_same_model(fixed: Fit, random: Fit) -> None:
-    """Refuse fits that differ in more than how they treat the effects."""
-    if set(fixed.effects) != set(random.effects):
-        raise PanelError(
-            "The fits must have the same effects, but the fixed are "
-            f"{listing(fixed.effects) or 'none'} and the random "
-            f"{listing(random.effects)}."
-        )
-    odd = [
-        n for n in fixed.names if n not in random.names and n not in _constant(fixed)
-    ]
-    extra = [j for j, n in enumerate(random.panel.terms) if n not in fixed.panel.terms]
-    if extra:  # allowed only if the fixed effects would have absorbed them
-        rows, absorption = absorb(random.panel, random.effects)
-        left = rows.sum(lambda shard: Factor.of(shard.block))
-        noise = noise_in(left, random.panel.raw_norms, absorption.noise)[1:]
-        odd += [random.panel.terms[j] for j in extra if left.norms[1 + j] > noise[j]]
-    if odd:
-        raise PanelError(
-            f"The fits must have the same regressors, but only one has {listing(odd)}."
-        )
-
-
-def augmented(random: Fit, components: Components) -> HypothesisTest:
-    """Add the within-transformed regressors to the GLS regression, and test them."""
-    panel, keys = random.panel, random.effects
-    strata = Strata.of(panel, random.layout, keys)
-    crossing = Crossing.of(strata) if len(keys) == 2 else None
-    gls = whiten(strata, components, crossing).rows.only("The Hausman test")
-    varying = np.flatnonzero(strata.within_fit.kept)
-    within = absorb(panel, keys)[0].only("The Hausman test").block[:, varying]
-    design = gls.block @ random.layout.basis(panel.centre)
+def _with_deviations(
+    gls: Regression, keys: Sequence[str], columns: Ints
+) -> tuple[Floats, LeastSquares]:
+    """Add some within-transformed columns to the GLS regression."""
+    within = absorb(gls.panel, keys)[0].only("The Hausman test").block[:, columns]
+    design = gls.rows.only().block @ gls.basis
     block = np.asfortranarray(np.column_stack([design[:, :-1], within, design[:, -1]]))
-    factor, raw = Factor.of(block), np.append(0, panel.raw_norms)
-    fit = least_squares(
-        factor, factor.noise(np.concatenate([raw[:-1], raw[varying], raw[-1:]]))
-    )
+    factor, raw = Factor.of(block), np.append(0, gls.panel.raw_norms)
+    noise = factor.noise(np.concatenate([raw[:-1], raw[columns], raw[-1:]]))
+    return block, least_squares(factor, noise)
+
+
+def informative(random: Fit, slopes: Sequence[Coefficient]) -> Bools:
+    """Mark the slopes whose group means add rank. Those of period dummies do not."""
+    assert random.estimation is not None
+    places = _places(random.panel.columns)
+    columns = np.array([1 + places[each.identity] for each in slopes], dtype=np.intp)
+    fit = _with_deviations(random.estimation.regression, random.effects, columns)[1]
+    return fit.kept[len(fit.kept) - len(columns) :]
+
+
+def augmented(gls: Regression, keys: Sequence[str]) -> HypothesisTest:
+    """Add the within-transformed regressors to the GLS regression, and test them."""
+    varying = np.flatnonzero(fit_within(gls.panel, keys).fit.kept)
+    block, fit = _with_deviations(gls, keys, varying)
     by = "entity" if "entity" in keys else "time"
-    sums = Scores(block[:, :-1], block @ fit.residual, fit.root).by(
-        gls.sample.keys[by].groups
-    )
+    scores = Scores(block[:, :-1], block @ fit.residual, fit.root)
+    sums = scores.by(gls.panel.shards.only().keys[by].groups)
     covariance = Covariance(fit.root, sums.T @ sums, None, "")
-    added = fit.kept & (np.arange(len(fit.kept)) >= len(raw) - 1)
-    test = wald(zeros(np.eye(len(added))[added]), fit.coef, covariance, "", NULL)
-    return replace(test, name=f"Hausman test, clustered by {panel.key_name(by)}")
+    added = fit.kept & (np.arange(len(fit.kept)) > len(gls.panel.columns))
+    name = f"Hausman test, clustered by {gls.panel.key_name(by)}"
+    return wald(zeros(np.eye(len(added))[added]), fit.coef, covariance, name, NULL)

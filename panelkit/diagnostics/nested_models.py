@@ -2,19 +2,26 @@
 
 from __future__ import annotations
 
+import contextlib
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
-from ..algebra import Floats, common_effects
+from ..algebra import Bools, Floats, common_effects
 from ..algebra.batched import group_noise, unrestricted_ss
 from ..algebra.common_effects import CommonEffects
 from ..algebra.factor import Factor, least_squares
+from ..algebra.spans import MAX_DENSE
+from ..errors import PanelError
+from ..estimation.blocks import Transformed, noise_in, pooled_factor, weigh
 from ..estimation.decomposition import Decomposition, Swept, sweep
-from ..estimation.regression import Transformed, noise_in, weigh
 from ..estimation.within import fit_within
 from ..sample.panel import Panel
 from ..sample.rows import Sample
+from ..sample.shards import Shards
 
 
 class Rung(NamedTuple):
@@ -25,11 +32,11 @@ class Rung(NamedTuple):
 
 
 class Ladder(NamedTuple):
-    """From a regression a group down to one for all. The first may be out of reach."""
+    """From a regression a group down to one for all. Text says why one is missing."""
 
     unrestricted: Rung | str
     within: Rung
-    pooled: Rung
+    pooled: Rung | str
 
 
 def rung(factor: Factor, raw_norms: Floats, absorbed: int = 0) -> Rung:
@@ -104,3 +111,28 @@ def climb_given(panel: Panel, by: str, given: str) -> Ladder:
         return CommonEffects.of(block, next(groups), next(groups), sample.weights)
 
     return Ladder(Rung(*both.rows.sum(separate).solve()), within, lower)
+
+
+def climb_chosen(panel: Panel, by: str, given: Sequence[str], free: Bools) -> Ladder:
+    """Fit the three regressions with any common effects, freeing only some slopes."""
+    sample = panel.shards.only("A poolability test with these effects or terms")
+
+    def fitted(rows: Panel, keys: Sequence[str]) -> Rung:
+        if not keys:
+            return rung(pooled_factor(rows), rows.raw_norms)
+        found = fit_within(rows, keys)
+        if found.absorption.minor is not None and not found.absorption.minor.exact:
+            raise PanelError("the rank of so many large effects is not known exactly")
+        return Rung(found.fit.resid_ss, found.rank)
+
+    own = [sample.slopes[by]] if by in sample.slopes else []
+    slopes = {by: np.hstack([*own, sample.block[:, :-1][:, free]])}
+    separate = panel.with_shards(Shards(replace(sample, slopes=sample.slopes | slopes)))
+    within = fitted(panel, [by, *given])
+    top: Rung | str = f"the other effects have over {MAX_DENSE:,} levels"
+    if sum(sorted(map(panel.levels, [by, *given]))[:-1]) <= MAX_DENSE:
+        with contextlib.suppress(PanelError):
+            top = fitted(separate.select(compress(panel.terms, ~free)), [by, *given])
+    if own:
+        return Ladder(top, within, f"each {panel.key_name(by)} has slopes of its own")
+    return Ladder(top, within, fitted(panel, given))

@@ -4,17 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 
+import numpy as np
 import pandas as pd
 
-from ..errors import PanelError, probability
-from ..estimation.decomposition import Decomposition
+from ..algebra import Bools
+from ..errors import PanelError, in_words, probability
+from ..estimation.decomposition import Decomposition, decompose
+from ..formula.lookup import Lookup
 from ..inference.hypothesis import HypothesisTest, f_ratio, statistic_cells
 from ..report.content import H_ALPHA, H_BETA, H_GAMMA, Content, Grid, plain
-from ..report.table import Summarised
+from ..report.table import Summarised, content_of
 from ..sample.panel import Panel
-from .nested_models import Ladder, Rung, climb, climb_given
+from .nested_models import Ladder, Rung, climb, climb_chosen, climb_given
 
 HYPOTHESES = (H_BETA, H_ALPHA, H_GAMMA)
 NULLS = (
@@ -22,7 +26,15 @@ NULLS = (
     "equal intercepts, given equal slopes",
     "equal slopes and intercepts",
 )
-_CLASSICAL = "These F-tests assume independent errors of equal variance."
+_IID = "independent errors of equal variance"
+_REMEDIES = {
+    "entity": "The mean group estimator, model='mean_group', estimates that average.",
+    "time": "Fama and MacBeth's estimator, model='fama_macbeth', estimates it.",
+}
+_DECLINED = (
+    f"These F-tests assume {_IID}, which this fit does not, so they settle nothing "
+    "here. pk.diagnose tests the slopes without that assumption."
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -44,7 +56,9 @@ class Poolability(Summarised):
     h_gamma: HypothesisTest
     _group: str
     _heading: str
-    _premise: str = _CLASSICAL
+    _premise: str = _IID  # on which a verdict is conditional
+    _withheld: str = ""  # why there is no verdict, if there is none
+    _remedy: str = _REMEDIES["entity"]
     _resid_ss: tuple[float, float, float] = (math.nan,) * 3
 
     @property
@@ -54,7 +68,7 @@ class Poolability(Summarised):
         return pd.Series(self._resid_ss, index=index, name="resid_ss")
 
     def conclusion(self, alpha: float = 0.05) -> str:
-        """Say in one sentence which model the tests support.
+        """Say which model the tests support, if their premise allows a verdict.
 
         Parameters
         ----------
@@ -64,12 +78,15 @@ class Poolability(Summarised):
         return plain(self._verdict(alpha))
 
     def _verdict(self, alpha: float) -> str:
-        at = f"At the {100 * probability('alpha', alpha):g}% level"
-        slopes, intercepts, both = (test.pval < alpha for test in self._tests)
+        level = f"{100 * probability('alpha', alpha):g}%"
+        if self._withheld:
+            return self._withheld
+        at = f"Assuming {self._premise}, at the {level} level"
+        slopes, intercepts, both = (test.pval < alpha for test in tests_of(self))
         if slopes:
             return (
-                f"{at} the slopes differ, so the tests support a separate regression "
-                f"for each {self._group} (the unrestricted model)."
+                f"{at} the slopes differ, so a common slope is at best an average. "
+                f"{self._remedy}"
             )
         if self.h_alpha.reason:
             return "The tests cannot say which model these data support."
@@ -91,34 +108,36 @@ class Poolability(Summarised):
             "support the pooled model."
         )
 
-    @property
-    def _tests(self) -> tuple[HypothesisTest, ...]:
-        return self.h_beta, self.h_alpha, self.h_gamma
-
-    @property
-    def _void(self) -> bool:
-        return all(test.reason for test in self._tests)
-
-    def _after(self, content: Content, alpha: float) -> Content:
-        """Append the tests to a summary."""
-        own = self._describe(alpha)
-        return Content(
-            content.title, content.grids + own.grids, content.notes + own.notes
-        )
-
     def _describe(self, alpha: float = 0.05) -> Content:
-        pairs = list(zip(HYPOTHESES, self._tests, strict=True))
+        tests = tests_of(self)
+        pairs = list(zip(HYPOTHESES, tests, strict=True))
         rows = tuple((f"{h}: {test.null}", *statistic_cells(test)) for h, test in pairs)
         grid = Grid(((self._heading, "Statistic", "p-value"),), (rows,), "ler")
         notes = [
             f"{', '.join(h for h, test in pairs if test.reason == reason)} cannot be "
             f"tested: {reason}."
-            for reason in dict.fromkeys(test.reason for test in self._tests)
+            for reason in dict.fromkeys(test.reason for test in tests)
             if reason
         ]
-        if not self._void:
-            notes.append(f"{self._verdict(alpha)} {self._premise}")
+        if not all(test.reason for test in tests):
+            notes.append(self._verdict(alpha))
         return Content("", (grid,), tuple(notes))
+
+
+def tests_of(poolability: Poolability) -> tuple[HypothesisTest, ...]:
+    """List the three tests, in the order of `HYPOTHESES`."""
+    return poolability.h_beta, poolability.h_alpha, poolability.h_gamma
+
+
+def without_verdict(poolability: Poolability, why: str = _DECLINED) -> Poolability:
+    """Keep the tests, and say why no conclusion follows from them."""
+    return replace(poolability, _withheld=why)
+
+
+def followed_by(content: Content, poolability: Poolability, alpha: float) -> Content:
+    """Append the tests to a summary."""
+    own = content_of(poolability.summary(alpha=alpha))
+    return Content(content.title, content.grids + own.grids, content.notes + own.notes)
 
 
 def unavailable(reason: str, group: str = "group") -> Poolability:
@@ -131,32 +150,44 @@ def unavailable(reason: str, group: str = "group") -> Poolability:
 
 
 def assess(
-    panel: Panel, by: str, effects: Sequence[str], parts: Callable[[], Decomposition]
+    panel: Panel,
+    by: str,
+    effects: Sequence[str],
+    parts: Callable[[], Decomposition],
+    free: Bools | None = None,
 ) -> Poolability:
-    """Test a panel, keeping any effects other than those of ``by`` in every model."""
+    """Test a panel, keeping any effects other than those of ``by`` in every model.
+
+    ``free`` marks the columns whose slopes may differ, if not all may.
+    """
     group, given = panel.key_name(by), [key for key in effects if key != by]
-    if len(given) > 1:
-        return unavailable(
-            f"the model has more than one set of effects besides {group}", group
-        )
+    if by == "entity" and not panel.has(by):
+        return unavailable("the data have no entity key")
     if panel.levels(by) < 2:
         return unavailable(f"there is only one {group}", group)
     heading = f"Poolability across {group}"
     try:
-        ladder = (
-            climb_given(panel, by, given[0]) if given else climb(panel, by, parts())
-        )
+        if free is not None or panel.varying or given[1:]:
+            every = np.ones(len(panel.columns), dtype=bool)
+            ladder = climb_chosen(panel, by, given, every if free is None else free)
+        else:
+            ladder = (
+                climb_given(panel, by, *given) if given else climb(panel, by, parts())
+            )
     except PanelError as error:  # a test must never break a summary
         return unavailable(str(error).rstrip("."), group)
+    if free is not None:
+        heading += f" in {in_words(list(compress(panel.terms, free)))}"
     if given:
-        heading += f", given {panel.key_name(given[0])} effects"
-    top = ladder.unrestricted
-    sums = (
-        math.nan if isinstance(top, str) else top.resid_ss,
-        ladder.within.resid_ss,
-        ladder.pooled.resid_ss,
+        heading += f", given {in_words([panel.key_name(key) for key in given])} effects"
+    top, middle, bottom = (
+        math.nan if isinstance(r, str) else r.resid_ss for r in ladder
     )
-    return Poolability(*_tests(panel, ladder, group), group, heading, _resid_ss=sums)
+    remedy = _REMEDIES.get(by, f"Interact the regressors with C({group}) to see them.")
+    tests = _tests(panel, ladder, group)
+    return Poolability(
+        *tests, group, heading, _remedy=remedy, _resid_ss=(top, middle, bottom)
+    )
 
 
 def _tests(
@@ -169,10 +200,12 @@ def _tests(
             "freedom"
         )
 
-    def compare(which: int, small: Rung, large: Rung | str) -> HypothesisTest:
+    def compare(which: int, small: Rung | str, large: Rung | str) -> HypothesisTest:
         name, null = plain(HYPOTHESES[which]), NULLS[which]
         if isinstance(large, str):
             return HypothesisTest(name, null, reason=large)
+        if isinstance(small, str):
+            return HypothesisTest(name, null, reason=small)
         resid_ss = large.resid_ss if large.resid_ss > panel.rounding_ss else 0.0
         df, df_denom = large.rank - small.rank, panel.nobs - large.rank
         return f_ratio(name, null, small.resid_ss, resid_ss, df, df_denom)
@@ -182,3 +215,28 @@ def _tests(
         compare(1, ladder.pooled, ladder.within),
         compare(2, ladder.pooled, top),
     )
+
+
+def chow(
+    panel: Panel, effects: Sequence[str], by: object, terms: str | Sequence[str] | None
+) -> Poolability:
+    """Test across a key or any column, for all the slopes or those of some terms."""
+    if not isinstance(by, str):
+        raise PanelError("by must be 'entity', 'time' or the name of a column.")
+    key, free = by, None
+    if by in ("entity", "time"):
+        panel.require(by, "poolability")
+    else:
+        try:
+            grouped = panel.clustered([by])
+        except PanelError as error:
+            problem = str(error).replace("cluster label", "group")
+            raise PanelError(problem.replace("a covariance", "a test")) from None
+        (key,), panel = grouped.clusters, replace(grouped)  # and count its groups anew
+    if terms is not None:
+        places = Lookup(panel.columns).terms(
+            [terms] if isinstance(terms, str) else terms
+        )
+        free = np.isin(np.arange(len(panel.columns)), places)
+        panel.shards.only("terms=")
+    return assess(panel, key, effects, lambda: decompose(panel, key), free)

@@ -21,18 +21,21 @@ from ..formula.contrasts import Shape, make_coder
 from ..formula.rowwise import has_shift, require_rowwise
 from ..formula.scope import Scope
 from ..formula.syntax import columns_in, unresolved
-from ..frame.keys import check_keys, find_keys
+from ..frame.keys import as_they_look, check_keys, find_keys
 from ..frame.labels import Coded, Key, locate, sort_order
 from ..frame.source import Source
 from ..frame.timeline import Timeline
-from ..sample.build import Request, codes_of, resolve_effects, start
-from ..sample.clusters import cluster_key
-from ..sample.mask import Effect, RowMask
+from ..sample.build import Request, keyed, mask_rows
+from ..sample.clusters import cluster_columns, cluster_key
+from ..sample.effects import Effect, resolve_effects
+from ..sample.mask import RowMask, refuse_misread_text
 from ..sample.panel import Panel
 from ..sample.recipe import Recipe
 from ..sample.rows import Dropped, Sample
 from ..sample.shards import Shards
 from .shards import DaskShards, Partitions
+
+_HASH = "panelkit entity hash"
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +72,7 @@ class _Distinct:
 
     @classmethod
     def of(cls, labels: pd.Index) -> _Distinct:
-        values = labels.to_numpy(dtype=float if labels.dtype.kind in "iuf" else object)
-        return cls(np.sort(pd.util.hash_array(values)), len(values))
+        return cls(np.sort(_hashes(labels)), len(labels))
 
     def __add__(self, other: _Distinct) -> _Distinct:
         both = np.sort(np.concatenate([self.hashes, other.hashes]), kind="stable")
@@ -80,17 +82,44 @@ class _Distinct:
         )
 
 
-def _survey(
-    request: Request, piece: pd.DataFrame
-) -> tuple[_Distinct, _Distinct | None, _Levels | None]:
+class _Survey(NamedTuple):
+    entities: _Distinct | None
+    folded: _Distinct | None
+    periods: _Levels | None
+    repeats: int  # partitions whose index repeats a label
+
+
+def _survey(request: Request, roles: set[str], piece: pd.DataFrame) -> _Survey:
     keys = find_keys(Source(piece), request.entity, request.time)
-    entities, time = keys["entity"].used, keys.get("time")
-    entities = pd.Index(entities.tolist()) if entities.dtype == "category" else entities
-    folded = None
-    if entities.inferred_type == "string":
-        folded = _Distinct.of(entities.str.strip().str.lower().unique())
+    if keys.keys() != roles:
+        raise PanelError(
+            "The partitions' index is not the one that the Dask frame declares. Name "
+            "the keys with entity= and time=."
+        )
+    time, distinct, folded = keys.get("time"), None, None
+    if "entity" in keys:
+        entities = _plain(keys["entity"].used)
+        distinct = _Distinct.of(entities)
+        if entities.inferred_type == "string":
+            folded = _Distinct.of(as_they_look(entities).unique())
     periods = _Levels.of(time, time.used) if time and len(time.used) else None
-    return _Distinct.of(entities), folded, periods
+    return _Survey(distinct, folded, periods, not piece.index.is_unique)
+
+
+def _plain(labels: pd.Index) -> pd.Index:
+    return pd.Index(labels.tolist()) if labels.dtype == "category" else labels
+
+
+def _hashes(labels: pd.Index) -> Any:
+    """Hash labels by value, whatever type a partition stores them in."""
+    kind = float if labels.dtype.kind in "iuf" else object
+    return pd.util.hash_array(labels.to_numpy(dtype=kind))
+
+
+def _with_entity_hash(request: Request, piece: pd.DataFrame) -> pd.DataFrame:
+    entity = find_keys(Source(piece), request.entity, request.time)["entity"]
+    hashes = np.append(_hashes(_plain(entity.labels)), np.uint64(0))
+    return piece.assign(**{_HASH: hashes[entity.codes]})
 
 
 class _Census(NamedTuple):
@@ -99,6 +128,7 @@ class _Census(NamedTuple):
     periods: _Levels | None
     levels: dict[str, _Levels]
     shapes: list[dict[str, Shape]]
+    text: dict[str, dict[Hashable, int]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +144,7 @@ class _Reader:
         source = Source(piece)
         keys = find_keys(source, self.request.entity, self.request.time)
         check_keys(keys)
-        return start(
+        return mask_rows(
             self.request, source, self.scope, keys, self.timeline, self.effects
         )
 
@@ -122,7 +152,7 @@ class _Reader:
         mask, weights = self.mask(piece)
         dropped, time = mask.dropped, mask.keys.get("time")
         if not dropped.used:
-            return _Census(dropped, 0.0, None, {}, [])
+            return _Census(dropped, 0.0, None, {}, [], mask.text_counts())
         shapes = mask.shapes(self.request.formula)
         levels = {
             factor: _Levels.of(mask.labels(factor), shape.levels)
@@ -132,7 +162,7 @@ class _Reader:
         periods = _Levels.of(time, time.key(mask.rows).labels) if time else None
         weight = 0.0 if weights is None else float(weights[mask.keep].sum())
         bare = {factor: replace(shape, levels=None) for factor, shape in shapes.items()}
-        return _Census(dropped, weight, periods, levels, [bare])
+        return _Census(dropped, weight, periods, levels, [bare], mask.text_counts())
 
 
 def _shared(coded: Coded, rows: Any, labels: pd.Index) -> Key:
@@ -142,9 +172,8 @@ def _shared(coded: Coded, rows: Any, labels: pd.Index) -> Key:
         raise PanelError(
             f"The values of {coded.name!r} changed between passes over the frame."
         )
-    return Key(
-        coded.name, Groups(codes, len(labels)), labels.rename(coded.name), shared=True
-    )
+    named = labels if labels.nlevels > 1 else labels.rename(coded.name)
+    return Key(coded.name, Groups(codes, len(labels)), named, shared=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,7 +193,7 @@ class _Plan:
         rows = mask.rows
         if not mask.keep.any():
             return None
-        keys = {"entity": mask.keys["entity"].key(rows)}
+        keys = {k: mask.keys[k].key(rows) for k in mask.keys.keys() & {"entity"}}
         if self.periods is not None:
             keys["time"] = _shared(mask.keys["time"], rows, self.periods)
         block = mask.block(self.recipe.coder, self.recipe.formula.responses)
@@ -172,23 +201,23 @@ class _Plan:
         return mask.source, Sample(block, weights, keys, piece.index, rows)
 
     def shards(self, more: list[str]) -> Shards[tuple[Source, Sample]]:
-        entity = self.reader.request.entity
-        pieces = _select(
-            self.partitions, [*self.columns, *more], entity if self.scattered else None
-        )
+        by_entity = self.reader.request if self.scattered else None
+        pieces = _select(self.partitions, [*self.columns, *more], by_entity)
         return DaskShards(pieces, (self.sample,))
 
 
 def _select(
-    partitions: Partitions, names: list[Any], shuffle_on: Hashable | None
+    partitions: Partitions, names: list[Any], by_entity: Request | None
 ) -> Partitions:
+    """Keep some columns and, if asked, bring each entity's rows together."""
     frame = partitions.frame
     frame = frame[[column for column in frame.columns if column in names]]
-    if shuffle_on is None:
+    if by_entity is None:
         return replace(partitions, frame=frame)
-    on = {"on": shuffle_on} if shuffle_on in frame.columns else {"on_index": True}
-    unmatched = not frame.known_divisions
-    return replace(partitions, frame=frame.shuffle(**on), unmatched=unmatched)
+    meta = frame._meta.assign(**{_HASH: np.uint64(0)})
+    hashed = frame.map_partitions(partial(_with_entity_hash, by_entity), meta=meta)
+    unmatched = partitions.repeats or not frame.known_divisions
+    return replace(partitions, frame=hashed.shuffle(_HASH), unmatched=unmatched)
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,9 +228,8 @@ class PartitionedPanel(Panel):
 
     def _attach(self, clusters: dict[str, tuple[str, Any]]) -> Panel:
         assert self.plan is not None
-        for name, _ in clusters.values():
-            self.source.level(name)  # refuses an unknown name before any pass
-        shards = self.plan.shards([name for name, _ in clusters.values()])
+        named = (cluster_columns(self.source, name) for name, _ in clusters.values())
+        shards = self.plan.shards([column for each in named for column in each])
 
         def own(shard: tuple[Source, Sample]) -> dict[str, Key]:
             return {key: cluster_key(*shard, *each) for key, each in clusters.items()}
@@ -230,6 +258,10 @@ def _check_request(request: Request, effects: tuple[Effect, ...]) -> None:
             "With a Dask frame, only entity and time effects can be absorbed. Write "
             "C(...) for a few others."
         )
+    if any(effect.slopes for effect in effects):
+        raise PanelError(
+            "Varying slopes need their rows in memory, not in a Dask frame."
+        )
     if not isinstance(request.weights, str | None):
         raise PanelError("With a Dask frame, give weights as a column name.")
     if not request.singletons and [effect.key for effect in effects] != ["entity"]:
@@ -244,11 +276,12 @@ def plan_partitioned(
 ) -> Callable[[], Panel]:
     """Check a request without computing, and return the function that builds it."""
     formula, source = request.formula, Source(frame._meta)
+    request = keyed(request, source, formula.effects)
     given = (request.entity, request.time)
     names = {role: key.name for role, key in find_keys(source, *given).items()}
     timeline = Timeline(names, given, None, request.time_step)
-    scope = Scope.capture(codes_of(formula), source)
-    effects = resolve_effects(formula.effects, timeline)
+    scope = Scope.capture(formula.codes, source)
+    effects = resolve_effects(formula.effects, timeline, scope)
     _check_request(request, effects)
     columns = [name for name in (*given, request.weights) if name is not None]
     for code in (*formula.responses, *formula.factors):
@@ -262,40 +295,45 @@ def plan_partitioned(
     return partial(_build, reader, Partitions(frame.copy(), progress), columns)
 
 
-def _read_keys(reader: _Reader, whole: Partitions) -> tuple[Timeline, bool]:
-    """Make the first pass: the timeline, and whether entities span partitions."""
-    request = reader.request
+def _read_keys(reader: _Reader, whole: Partitions) -> tuple[Timeline, _Survey]:
+    """Make the first pass, over the keys alone."""
+    request, names = reader.request, reader.timeline.names
     keys = DaskShards[pd.DataFrame](_select(whole, list(reader.timeline.given), None))
-    surveyed = keys.sum(partial(_survey, request))
-    if surveyed is None:
+    survey = keys.sum(partial(_survey, request, set(names)))
+    if survey is None:
         raise PanelError("The data have no rows.")
-    entities, folded, periods = surveyed
-    if folded is not None and len(folded.hashes) < len(entities.hashes):
+    entities, folded, periods, _ = survey
+    if folded and entities and len(folded.hashes) < len(entities.hashes):
         warn(
-            f"Some values of {request.entity!r} differ only by case or surrounding "
-            "spaces. They are treated as different entities."
+            f"Some values of {names['entity']!r} differ only by case or spaces. They "
+            "are treated as different entities."
         )
     timeline = replace(reader.timeline, periods=periods and periods.used)
     if request.time_step is not None:
         timeline.calendar.positions(timeline.periods)
-    return timeline, len(entities.hashes) < entities.total
+    return timeline, survey
 
 
 def _build(reader: _Reader, whole: Partitions, columns: list[Hashable]) -> Panel:
     request = reader.request
-    timeline, scattered = _read_keys(reader, whole)
+    timeline, (entities, *_, repeats) = _read_keys(reader, whole)
+    scattered = entities is not None and len(entities.hashes) < entities.total
+    whole = replace(whole, repeats=bool(repeats))
     reader = replace(reader, timeline=timeline)
     # Counting rows needs an entity's rows together only for lags and singletons.
-    together = not request.singletons or has_shift(
-        codes_of(request.formula), reader.scope
-    )
-    pieces = _select(whole, columns, request.entity if scattered and together else None)
+    together = not request.singletons or has_shift(request.formula.codes, reader.scope)
+    pieces = _select(whole, columns, request if scattered and together else None)
     census = DaskShards[pd.DataFrame](pieces).sum(reader.census)
     dropped, shapes = census.dropped, census.shapes[0] if census.shapes else {}
+    refuse_misread_text(census.text)
     dropped.require_rows()
+    # pandas cannot tell which of the rows with one label were dropped.
+    whole = replace(whole, unmatched=whole.repeats and dropped.used < dropped.given)
     for factor, levels in census.levels.items():
         shapes[factor] = Shape(len(levels.used), levels.used, shapes[factor].contrast)
-    coder = make_coder(request.formula, shapes, dropped.used // whole.frame.npartitions)
+    coder = make_coder(
+        request.formula, shapes, dropped.used // whole.frame.npartitions, reader.scope
+    )
     dropped.report()
     recipe = Recipe(request.formula, coder, reader.scope, {}, timeline, reader.effects)
     periods = census.periods and census.periods.used
@@ -303,7 +341,7 @@ def _build(reader: _Reader, whole: Partitions, columns: list[Hashable]) -> Panel
     plan = _Plan(reader, recipe, periods, mean_weight, whole, columns, scattered)
     return PartitionedPanel(
         plan.shards([]).map(lambda shard: shard[1]),
-        coder.names,
+        coder.coefficients,
         recipe,
         dropped,
         Source(whole.frame._meta),

@@ -30,7 +30,8 @@ class Partitions:
 
     frame: Any
     progress: bool | None
-    unmatched: bool = False  # whether a shuffle may have cut its ties to the caller's
+    unmatched: bool = False  # whether labels may not tie its rows to the caller's
+    repeats: bool = False  # whether a partition's index repeats a label
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A frame's graph may hold functions that only cloudpickle can store.
@@ -38,6 +39,7 @@ class Partitions:
             cloudpickle.dumps(self.frame),
             self.progress,
             self.unmatched,
+            self.repeats,
         )
 
     def compute(self, task: Any) -> Any:
@@ -147,9 +149,9 @@ class DaskShards(Shards[T]):
             meta = pd.DataFrame(index=index, columns=names, dtype=float)
         if self._partitions.unmatched:
             warn(
-                "The rows were shuffled by entity, so they can be matched to the "
-                "frame's only if its index is unique. To add them as a column, fit "
-                "on frame.shuffle(entity)."
+                "The rows were shuffled by entity, or some were dropped, so they can "
+                "be matched to the frame's only if its index is unique. To add them as "
+                "a column, fit on frame.shuffle(entity).reset_index()."
             )
         run = functools.partial(_run, _pack((*self._steps, function)), empty=meta)
         return self._partitions.frame.map_partitions(

@@ -13,11 +13,18 @@ from ..sample.panel import Panel
 from ..sample.rows import Sample
 from ..sample.shards import Shards
 from .decomposition import sweep
+from .regression import Regression, pooled
 
 
-def collapsed(panel: Panel, by: str, clusters: dict[str, str], reweight: bool) -> Panel:
+def between(panel: Panel, by: str, reweight: bool) -> Regression:
+    """Regress the means of a key's groups."""
+    flat = f"has the same mean in every {panel.key_name(by)}"
+    return pooled(_collapsed(panel, by, reweight), flat)
+
+
+def _collapsed(panel: Panel, by: str, reweight: bool) -> Panel:
     """Return a row of means for each group, weighted if asked or if the rows were."""
-    mean_weight = panel.nobs / panel.levels(by)
+    mean_weight, clusters = panel.nobs / panel.levels(by), panel.clusters
 
     def table(means: Means, keys: dict[str, Key]) -> Sample:
         weights = means.weight / mean_weight if reweight or panel.weighted else None

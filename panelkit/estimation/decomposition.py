@@ -13,7 +13,7 @@ from ..algebra.groups import Means, demean
 from ..sample.panel import Panel
 from ..sample.rows import Sample
 from ..sample.shards import Shards
-from .regression import new_block, weigh
+from .blocks import new_block, weigh
 
 
 class Swept(NamedTuple):
@@ -76,7 +76,7 @@ class Between(NamedTuple):
     sums: Factor  # each group's total
 
 
-def between(means: Means, centre: Floats) -> Between:
+def between_factors(means: Means, centre: Floats) -> Between:
     """Factorise a table of means."""
     table, weight = about(means, centre), means.weight[:, None]
     return Between(*(Factor.of(table * by) for by in (1, np.sqrt(weight), weight)))
@@ -111,12 +111,12 @@ def decompose(panel: Panel, key: str) -> Decomposition:
 
     def factors(shard: Swept) -> tuple[Factor, Between | None]:
         within = within_factor(weigh(shard.block, shard.sample.weights))
-        return within, None if known else between(shard.means, centre)
+        return within, None if known else between_factors(shard.means, centre)
 
     within, across = swept.sum(factors)
     if across is None:
         assert known is not None
-        across = between(known, centre)
+        across = between_factors(known, centre)
     rows = swept.map(lambda shard: (shard.sample, shard.means))
     groups = Shards(known) if known else swept.map(lambda shard: shard.means)
     return Decomposition(within, across, rows, groups)

@@ -12,6 +12,7 @@ from ..frame.calendar import neighbours
 from ..sample.panel import Panel
 from ..sample.rows import Sample
 from ..sample.shards import Shards
+from .regression import Regression, pooled
 
 
 def earlier_rows(panel: Panel, sample: Sample) -> Ints:
@@ -19,6 +20,12 @@ def earlier_rows(panel: Panel, sample: Sample) -> Ints:
     entity, time = sample.keys["entity"], sample.keys["time"]
     calendar = panel.recipe.timeline.calendar
     return neighbours(entity.groups.codes, time.groups.codes, time.labels, calendar, 1)
+
+
+def first_differences(panel: Panel) -> Regression:
+    """Regress the changes."""
+    flat = "changes by the same amount in every period, or not at all"
+    return pooled(differenced(panel), flat)
 
 
 def differenced(panel: Panel) -> Panel:

@@ -19,8 +19,9 @@ from ..algebra.groups import Groups, Means
 from ..errors import PanelError
 from ..sample.rows import Sample
 from ..sample.shards import Shards
+from .blocks import Transformed, weigh
 from .decomposition import about
-from .regression import Transformed, weigh
+from .regression import Regression
 from .variance_components import ERROR, Components, Strata
 
 MAX_MINOR_LEVELS = 5000
@@ -75,10 +76,9 @@ class Crossing:
 
 @dataclass(frozen=True, eq=False)
 class Whitening:
-    """The transformed rows, their factor, and what predicts the effects."""
+    """The transformed regression, and what predicts the effects."""
 
-    rows: Shards[Transformed]  # `removed` predicts the major effects
-    factor: Factor
+    regression: Regression  # its rows' `removed` predicts the major effects
     centred_ss: float  # of the transformed response about its plain mean
     major: str
     minor_effects: Floats | None  # like `removed`, a column for each of the block's
@@ -127,7 +127,10 @@ def _one_way(strata: Strata, key: str, ratio: float, log_det: float) -> Whitenin
     across, response = parts.groups.sum(between)
     centred_ss = float(parts.within.norms[-1] ** 2 + response.r[1, 1] ** 2)
     rows = parts.rows.later(transform)
-    return Whitening(rows, parts.within + across, centred_ss, key, None, log_det)
+    regression = Regression(
+        strata.panel, rows, parts.within + across, strata.layout, centre
+    )
+    return Whitening(regression, centred_ss, key, None, log_det)
 
 
 def _two_way(
@@ -144,9 +147,9 @@ def _two_way(
     sample.keys[crossing.minor].groups.subtract(block, shift, block)
     removed = (1 - share**2) * (crossing.means - crossing.table @ predicted / sizes)
     response = block[:, -1] + strata.panel.centre[-1] * block[:, 0]
+    panel, rows = strata.panel, Shards(Transformed(sample, block, removed))
     return Whitening(
-        Shards(Transformed(sample, block, removed)),
-        Factor.of(block),
+        Regression(panel, rows, Factor.of(block), strata.layout, panel.centre),
         float(response.var() * len(response)),
         crossing.major,
         predicted,

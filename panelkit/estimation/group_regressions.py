@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from ..algebra import Floats
+from ..algebra import Bools, Floats, Ints
 from ..algebra.batched import GroupFits, regress_groups
+from ..errors import PanelError, counted, listing, warn
 from ..sample.panel import Panel
-from .regression import Layout, panel_layout
+from .layout import Layout, panel_layout
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +48,22 @@ class GroupRegressions:
         return self.panel.shards.only().keys[self.by].labels
 
     @property
-    def freedom(self) -> Any:
+    def counts(self) -> Ints:
+        """Each group's number of rows."""
+        return self.panel.shards.only().keys[self.by].groups.counts
+
+    @property
+    def freedom(self) -> Ints:
         """Each group's residual degrees of freedom."""
-        return self.panel.shards.only().keys[self.by].groups.counts - self.fits.rank
+        return self.counts - self.fits.rank
+
+    @cached_property
+    def fitted(self) -> Floats:
+        """Each row's fit in its own group's regression."""
+        sample = self.panel.shards.only()
+        rows = self.solution[sample.groups_of(self.by)]
+        slopes = np.einsum("ij,ij->i", rows[:, 1:], sample.block[:, :-1])
+        return np.asarray(rows[:, 0] + slopes)
 
     @property
     def coef(self) -> Floats:
@@ -59,3 +73,32 @@ class GroupRegressions:
     def frame(self, values: Floats) -> pd.DataFrame:
         """Label a group-by-term table."""
         return pd.DataFrame(np.array(values), self.labels.copy(), self.layout.names)
+
+
+def complete_groups(separate: GroupRegressions) -> tuple[Bools, tuple[str, ...]]:
+    """Mark the groups that identify every coefficient, and report the others."""
+    identified, group = separate.fits.identified, separate.panel.key_name(separate.by)
+    used: Bools = np.asarray(identified.all(axis=1))
+    weak = listing(
+        n
+        for n, ok in zip(
+            separate.layout.names, np.ravel(identified.all(axis=0)), strict=True
+        )
+        if not ok
+    )
+    if used.sum() < 2:
+        cause = f": {weak} cannot be told apart within a {group}" if weak else ""
+        raise PanelError(
+            "An average needs at least two complete regressions, and there are "
+            f"{used.sum()}{cause}. Each {group} needs as many rows as coefficients, "
+            "and regressors that vary."
+        )
+    if used.all():
+        return used, ()
+    note = (
+        f"Left out {(~used).sum():,} of {len(used):,} regressions "
+        f"({counted(int(separate.counts[~used].sum()), 'row')}) whose coefficients "
+        f"are not identified: {group} {listing(separate.labels[~used])}."
+    )
+    warn(note)
+    return used, (note,)

@@ -15,7 +15,8 @@ from ..algebra.restrictions import Restrictions
 from ..algebra.systems import CrossProducts, SingularError, inverse_root
 from ..errors import PanelError, listing
 from ..sample.systems import Equation, System
-from .regression import Layout, Solution, centred, layout_of, require_freedom, solve
+from .regression import Regression, pooled
+from .solver import Solution, solve
 
 # Shares stored in single precision add up only this well, relative to their residuals.
 _ADDS_UP = 1e-5
@@ -31,32 +32,22 @@ class EquationOLS:
     raw_norm: float  # of the response
 
 
-def solve_equation(
-    equation: Equation, factor: Factor, centre: Floats, raw: Floats
-) -> Solution:
-    """Solve one equation from its factor, naming it if it cannot be solved."""
+def solve_equation(label: str, regression: Regression) -> Solution:
+    """Solve one equation, naming it if it cannot be solved."""
     try:
-        layout = Layout(equation.terms, True)
-        require_freedom(
-            len(equation.sample),
-            len(equation.terms) + equation.recipe.formula.intercept,
-        )
-        if not equation.recipe.formula.intercept:
-            layout = layout_of(equation.terms, factor, centre, raw)
-        return solve(factor, layout, centre, raw, drop=None)
+        return solve(regression, drop=None)
     except PanelError as error:
-        raise PanelError(f"In equation {equation.label!r}: {error}") from None
+        raise PanelError(f"In equation {label!r}: {error}") from None
 
 
 def by_ols(equation: Equation) -> EquationOLS:
     """Fit one equation by itself."""
-    sample = equation.sample
-    centre = np.average(sample.block, axis=0, weights=sample.weights)
-    raw = np.sqrt(squares(sample.block, sample.weights))
-    block = centred(sample, centre).block
-    solution = solve_equation(equation, Factor.of(block), centre, raw)
+    regression = pooled(equation.panel)
+    solution = solve_equation(equation.label, regression)
+    block = regression.rows.only().block
     basis = (solution.whitener.T @ block[:, :-1].T).T
-    return EquationOLS(solution, basis, block @ solution.residual, raw[-1])
+    raw_norm = equation.panel.raw_norms[-1]
+    return EquationOLS(solution, basis, block @ solution.residual, raw_norm)
 
 
 def require_regular(

@@ -17,8 +17,9 @@ from ..algebra.absorb import crosstab
 from ..algebra.factor import Factor, LeastSquares, least_squares
 from ..errors import PanelError, listing
 from ..sample.panel import Panel
+from .blocks import noise_in
 from .decomposition import Decomposition, about, decompose
-from .regression import Layout, noise_in
+from .layout import Layout
 from .within import WithinFit, fit_within
 
 ERROR = "idiosyncratic"
@@ -109,7 +110,7 @@ def _require_varying(strata: Strata) -> None:
     layout = strata.layout
     lost = np.flatnonzero(~strata.within_fit.kept[1:])
     if len(lost) > (layout.loadings is not None):
-        names = [layout.terms[j] for j in lost if j != layout.redundant]
+        names = [layout.columns[j].name for j in lost if j != layout.redundant]
         raise PanelError(
             f"method='amemiya' needs within variation in every regressor, and there is "
             f"none in {listing(names)}. Use method='swamy-arora'."

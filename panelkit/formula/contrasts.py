@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import itertools
 import math
-from dataclasses import dataclass
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,14 +14,22 @@ import patsy
 
 from ..algebra import Floats, Ints
 from ..errors import PanelError, listing
+from ..frame.columns import looks_numeric
 from ..frame.labels import code as code_labels
 from ..frame.labels import locate
-from .parsing import Formula, display
+from .coefficients import Coefficient, Part, names_of
+from .parsing import Formula, term_name
+from .quoting import display
+from .scope import Scope
+from .syntax import columns_in
+from .terms import MAX_COLUMNS, Term
 from .variables import Variable
 
-MAX_COLUMNS = 10_000
 MAX_CELLS = 10**9  # applies to wide designs only, so that tall ones are never refused
-_WIDE = 500
+_WIDE, _MOST_CROSSED = 500, 8
+
+# The factors to multiply: each with one of its columns, or with a value for each level.
+Product = tuple[tuple[str, Floats | int], ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +54,17 @@ class Shape:
 class Coder:
     """The recipe for a formula's columns, the intercept aside."""
 
-    names: tuple[str, ...]
-    terms: tuple[str, ...]  # the term that each column comes from
-    columns: tuple[tuple[tuple[str, Floats | int], ...], ...]  # factors to multiply
+    coefficients: tuple[Coefficient, ...]
+    columns: tuple[Product, ...]
     shapes: dict[str, Shape]
+
+    def take(self, wanted: Sequence[Coefficient]) -> Coder:
+        """Keep some columns, and only the factors that they need."""
+        known = dict(zip(names_of(self.coefficients), self.columns, strict=True))
+        columns = tuple(known[each.name] for each in wanted)
+        needed = {factor for parts in columns for factor, _ in parts}
+        shapes = {f: shape for f, shape in self.shapes.items() if f in needed}
+        return Coder(tuple(wanted), columns, shapes)
 
     def fill(
         self, variables: dict[str, Variable], rows: Ints | None, out: Floats
@@ -114,19 +130,40 @@ def _codes(
     return codes
 
 
-def make_coder(formula: Formula, shapes: dict[str, Shape], rows: int) -> Coder:
-    """Choose contrasts and names for a formula's terms."""
+def make_coder(
+    formula: Formula, shapes: dict[str, Shape], rows: int, scope: Scope
+) -> Coder:
+    """Choose contrasts for a formula's terms, and describe each column."""
     _check_size(formula, shapes, rows)
     if formula.intercept and ("Intercept",) in formula.terms:
         raise PanelError(
             "The column 'Intercept' clashes with the formula's own. Add '0 +'."
         )
-    factors = {code: patsy.LookupFactor(code) for code in formula.factors}
-    terms = [patsy.Term([factors[code] for code in term]) for term in formula.terms]
+    blanks = {code: _blank(code, shapes[code], scope) for code in formula.factors}
+    found = _coded(formula.terms, formula.intercept, shapes, blanks)
+    coefficients = tuple(coefficient for coefficient, _ in found)
+    every = pd.Index(["Intercept"] * formula.intercept + names_of(coefficients))
+    if not every.is_unique:
+        raise PanelError(
+            f"Two columns would be named {every[every.duplicated()][0]!r}."
+        )
+    kept = {code: Shape(shapes[code].width, shapes[code].levels) for code in blanks}
+    return Coder(coefficients, tuple(column for _, column in found), kept)
+
+
+def _coded(
+    terms: Sequence[Term],
+    intercept: bool,
+    shapes: dict[str, Shape],
+    blanks: dict[str, Part],
+) -> list[tuple[Coefficient, Product]]:
+    """Have patsy choose the terms' contrasts and order."""
+    factors = {code: patsy.LookupFactor(code) for term in terms for code in term}
+    listed = [patsy.Term([factors[code] for code in term]) for term in terms]
     specimen = {code: _specimen(shapes[code]) for code in factors}
     try:
         (info,) = patsy.design_matrix_builders(
-            [[patsy.INTERCEPT] * formula.intercept + terms],
+            [[patsy.INTERCEPT] * intercept + listed],
             lambda: [specimen],
             patsy.EvalEnvironment([]),
         )
@@ -136,22 +173,54 @@ def make_coder(formula: Formula, shapes: dict[str, Shape], rows: int) -> Coder:
         raise PanelError(
             f"Cannot code {listing(coded) or 'the terms'}: {problem}."
         ) from error
-    names, owners, columns = [], [], []
-    for term, subterms in info.term_codings.items():
-        owner = ":".join(display(factor.name()) for factor in term.factors)
-        found = [c for subterm in subterms for c in _columns(subterm, shapes)]
+    found = []
+    for owner, subterms in info.term_codings.items():
+        term = tuple(factor.name() for factor in owner.factors)
+        columns = [c for each in subterms for c in _columns(each, shapes, blanks)]
         # A single level has no contrast; a zero column lets the rank check name it.
-        for name, parts in (found or [(owner, ())]) if term.factors else ():
-            names.append(name)
-            owners.append(owner)
-            columns.append(parts)
-    every = pd.Index(["Intercept"] * formula.intercept + names)
-    if not every.is_unique:
+        columns = columns or [(tuple(blanks[code] for code in term), ())]
+        stated = any(blanks[code].stated for code in term)
+        found += [(Coefficient(p, term, stated), how) for p, how in columns if term]
+    return found
+
+
+def _blank(code: str, shape: Shape, scope: Scope) -> Part:
+    """Describe a factor, apart from any one of its columns."""
+    variables = tuple(map(str, columns_in(code, scope)))
+    if shape.levels is None:
+        return Part(code, variables=variables)
+    levels = tuple(shape.levels.tolist())
+    reference = _stated_reference(display(code), shape.contrast, levels)
+    return Part(code, "", variables, levels, None, reference, reference is not None)
+
+
+def _stated_reference(
+    name: str, contrast: Any, levels: tuple[Hashable, ...]
+) -> Hashable:
+    """Check the level that a contrast singles out, and return it if it is a base.
+
+    patsy reads a whole number that is no level as a position. We allow that only
+    where no level could be a number.
+    """
+    stated: Any = getattr(contrast, "reference", getattr(contrast, "omit", None))
+    if stated is None or not isinstance(contrast, patsy.Treatment | patsy.Sum):
+        return None
+    if stated in levels:
+        found = levels[levels.index(stated)]
+    elif (
+        isinstance(stated, int)
+        and -len(levels) <= stated < len(levels)
+        and not any(map(looks_numeric, levels))
+    ):
+        found = levels[stated]
+    else:
+        alike = [level for level in levels if str(level) == str(stated)]
+        hint = f"Did you mean {alike[0]!r}?" if alike else "Choose one of those."
         raise PanelError(
-            f"Two columns would be named {every[every.duplicated()][0]!r}."
+            f"Cannot code {name}: {stated!r} is not among its levels in the rows used, "
+            f"which are {listing(levels, 10)}. {hint}"
         )
-    kept = {code: Shape(shapes[code].width, shapes[code].levels) for code in factors}
-    return Coder(tuple(names), tuple(owners), tuple(columns), kept)
+    return found if isinstance(contrast, patsy.Treatment) else None
 
 
 def _specimen(shape: Shape) -> Any:
@@ -160,34 +229,54 @@ def _specimen(shape: Shape) -> Any:
     return patsy.builtins.C([], shape.contrast, shape.levels.tolist())
 
 
-def _columns(subterm: Any, shapes: dict[str, Shape]) -> list[tuple[str, Any]]:
+def _columns(
+    subterm: Any, shapes: dict[str, Shape], blanks: dict[str, Part]
+) -> list[tuple[tuple[Part, ...], Product]]:
     choices = []
     for factor in subterm.factors:
         code, contrast = factor.name(), subterm.contrast_matrices.get(factor)
-        parts: Any = range(shapes[code].width)
-        suffixes = [f"[{j}]" for j in parts] if len(parts) > 1 else [""]
         if contrast is not None:
-            parts = np.array(contrast.matrix.T, dtype=float)
-            suffixes = contrast.column_suffixes
-            if parts.shape[1] != shapes[code].width:
-                raise PanelError(
-                    f"The contrast of {display(code)} needs a row a level."
-                )
-        pairs = zip(suffixes, parts, strict=True)
-        choices.append([(display(code) + end, (code, part)) for end, part in pairs])
+            parts, values = _contrasts(blanks[code], contrast)
+        else:
+            values = list(range(shapes[code].width))
+            ends = [f"[{j}]" for j in values] if len(values) > 1 else [""]
+            parts = [replace(blanks[code], suffix=end) for end in ends]
+        choices.append([(p, (code, v)) for p, v in zip(parts, values, strict=True)])
     # As in patsy, the first factor varies fastest.
     products = [each[::-1] for each in itertools.product(*choices[::-1])]
-    return [
-        (":".join(n for n, _ in each), tuple(p for _, p in each)) for each in products
-    ]
+    return [(tuple(p for p, _ in each), tuple(v for _, v in each)) for each in products]
+
+
+def _contrasts(blank: Part, contrast: Any) -> tuple[list[Part], list[Any]]:
+    """Describe a categorical factor's columns, and give their values by level."""
+    matrix = np.array(contrast.matrix.T, dtype=float)
+    if matrix.shape[1] != len(blank.levels):
+        raise PanelError(f"The contrast of {display(blank.code)} needs a row a level.")
+    parts = [replace(blank, suffix=suffix) for suffix in contrast.column_suffixes]
+    places = matrix.argmax(axis=1)
+    dummies = matrix[np.arange(len(matrix)), places] == 1
+    if dummies.all() and np.count_nonzero(matrix) == len(set(places)) == len(matrix):
+        left_out = np.flatnonzero(~matrix.any(axis=0))
+        base = blank.levels[left_out[0]] if len(left_out) == 1 else blank.reference
+        parts = [
+            replace(part, level=blank.levels[place], reference=base)
+            for part, place in zip(parts, places, strict=True)
+        ]
+    return parts, list(matrix)
 
 
 def _check_size(formula: Formula, shapes: dict[str, Shape], rows: int) -> None:
+    for term in formula.terms:  # patsy tries every subset of a term's factors
+        if sum(shapes[code].levels is not None for code in term) > _MOST_CROSSED:
+            raise PanelError(
+                f"A term can cross at most {_MOST_CROSSED} categorical variables. "
+                f"Absorb it instead: 'y ~ x | {term_name(term)}' with PanelOLS."
+            )
     widths = {t: math.prod(shapes[code].width for code in t) for t in formula.terms}
     total = sum(widths.values())
     if total > MAX_COLUMNS or (total > _WIDE and total * rows > MAX_CELLS):
         widest = max(widths, key=widths.__getitem__)
-        name = ":".join(map(display, widest))
+        name = term_name(widest)
         raise PanelError(
             f"The design would have {total:,} columns of {rows:,} rows, "
             f"{widths[widest]:,} of them from {name}. The limit is {MAX_COLUMNS:,} "

@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import inspect
+import math
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import patsy
 
 from ..algebra import Bools, Floats, Ints
 from ..errors import PanelError
+from ..frame.source import by_position, library
+
+MAX_SPLINE = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +51,7 @@ class Shift:
         moved = data[other] if data.ndim == 2 else data.take(other).set_axis(data.index)
         if self.subtracts:
             moved, missing = data.astype(float) - moved.astype(float), missing | unknown
-        if moved.dtype.kind == "f":
-            moved[missing] = np.nan
-        return moved, missing
+        return blanked(moved, missing), missing
 
 
 class Standardize:
@@ -56,6 +61,7 @@ class Standardize:
         self, x: Floats, center: bool = True, rescale: bool = True, ddof: int = 0
     ) -> None:
         """Learn from all the rows at once."""
+        x = np.asarray(x, dtype=float)
         self.mean = np.mean(x, axis=0) if center else 0.0
         self.scale = np.std(x, axis=0, ddof=ddof) if rescale else 1.0
 
@@ -64,7 +70,8 @@ class Standardize:
 
     def transform(self, x: Floats, *_: Any, **__: Any) -> Floats:
         """Apply what was learnt. A constant stays one, for the rank check to name."""
-        return np.asarray((x - self.mean) / np.where(self.scale > 0, self.scale, 1))
+        scale = np.where(self.scale > 0, self.scale, 1)
+        return np.asarray((np.asarray(x, float) - self.mean) / scale)
 
 
 class _Stateful:
@@ -76,38 +83,82 @@ class Learnt:
     """A stateful transform's attributes, since patsy's own objects refuse pickling."""
 
     state: dict[str, Any]
+    by_row: list[Any]  # which of its arguments have a value a row
+
+
+def blanked(data: Any, missing: Bools) -> Any:
+    """Make some rows missing, and keep the type of the others."""
+    if data.ndim == 2:
+        return np.where(missing[:, None], np.nan, data)
+    nullable = {"i": "Int64", "b": "boolean"}.get(data.dtype.kind)
+    return data.astype(nullable or data.dtype).mask(missing) if missing.any() else data
 
 
 def transformed(
     kind: Any,
     arguments: dict[Any, Any],
-    columns: dict[Any, Floats],
+    by_row: list[Any],
     use: Bools,
     memory: dict[str, Learnt],
     text: str,
-) -> Floats:
+) -> Any:
     """Apply a stateful transform to some rows, learning from them unless it has learnt.
 
-    Arguments are keyed by position or name; ``columns`` are those with a value a row.
+    Arguments are keyed by position or name, and ``by_row`` lists those with a value a
+    row. The other rows come back missing.
     """
     if not use.any():
-        return np.full(len(use), np.nan)
-    given = arguments | {at: column[use] for at, column in columns.items()}
-    if any(np.isinf(given[at]).any() for at in columns):
-        raise PanelError(f"The argument of {text} has infinite values.")
+        return pd.Series(np.full(len(use), np.nan))
+    given = arguments | {at: _complete(arguments[at][use], text) for at in by_row}
     args = [value for at, value in given.items() if isinstance(at, int)]
     kwargs = {at: value for at, value in given.items() if not isinstance(at, int)}
     transform = kind()
     if text in memory:
         vars(transform).update(memory[text].state)
     else:
+        _check_width(transform, args, kwargs, text)
         transform.memorize_chunk(*args, **kwargs)
         transform.memorize_finish()
-        memory[text] = Learnt(vars(transform))
-    part = np.asarray(transform.transform(*args, **kwargs))
-    whole = np.full((len(use), *part.shape[1:]), np.nan)
-    whole[use] = part
-    return whole
+        memory[text] = Learnt(vars(transform), by_row)
+    return _spread(transform.transform(*args, **kwargs), use)
+
+
+def _complete(column: Any, text: str) -> Any:
+    """Rows without a missing value need no nullable type."""
+    if getattr(column.dtype, "kind", "") == "f" and np.isinf(column).any(axis=None):
+        raise PanelError(f"The argument of {text} has infinite values.")
+    if column.dtype.kind in "ib":
+        return column.astype(np.int64 if column.dtype.kind == "i" else bool)
+    return column
+
+
+def _spread(part: Any, use: Bools) -> Any:
+    if isinstance(part, Labelled):
+        return replace(part, data=_spread(part.data, use))
+    part = np.asarray(part, dtype=float) if np.ndim(part) == 2 else by_position(part)
+    if len(part) != use.sum():
+        raise ValueError("it does not give one value a row")
+    rows = np.maximum(use.cumsum() - 1, 0)
+    return blanked(part[rows] if part.ndim == 2 else by_position(part.take(rows)), ~use)
+
+
+def _check_width(
+    transform: Any, args: list[Any], kwargs: dict[Any, Any], text: str
+) -> None:
+    """Refuse one of patsy's splines before it builds an absurd number of columns."""
+    if library(transform) != "patsy":
+        return
+    given = inspect.signature(transform.memorize_chunk).bind(*args, **kwargs).arguments
+    given |= kwargs
+    sizes = [given.get("df"), given.get("degree"), np.size(given.get("knots", ()))]
+    sizes.append(args[1] if args[1:] else None)
+    sizes.append(math.prod(each.shape[1] for each in args if np.ndim(each) == 2))
+    width = max(size for size in sizes if isinstance(size, int | np.integer))
+    if width > MAX_SPLINE:
+        raise PanelError(
+            f"{text} would have about {width:,} columns. A spline can have "
+            f"{MAX_SPLINE:,} at most."
+        )
 
 
 def stateful(function: object) -> Any:
@@ -123,3 +174,11 @@ FUNCTIONS = {
     "standardize": _Stateful(),
     "scale": _Stateful(),
 }
+
+
+def as_ours(function: Any) -> Any:
+    """Swap patsy's ``C`` and ``standardize`` for ours, however they were reached."""
+    names = [
+        name for name in ("C", "scale") if function is getattr(patsy.builtins, name)
+    ]
+    return FUNCTIONS[names[0]] if names else function

@@ -11,7 +11,7 @@ import patsy
 
 from ..errors import PanelError
 from .functions import Shift, categorical
-from .parsing import display
+from .quoting import display
 from .scope import Scope
 from .syntax import syntax
 

@@ -20,8 +20,8 @@ import patsy.builtins
 
 from ..errors import PanelError, is_ours, nearest
 from ..frame.source import Source
-from .functions import FUNCTIONS
-from .parsing import unquote
+from .functions import FUNCTIONS, as_ours
+from .quoting import unquote
 
 _STANDARD = {
     **vars(builtins),
@@ -86,9 +86,8 @@ class Scope:
     def function(self, name: str) -> Any:
         """Resolve a name that is being called. No column hides a function."""
         own = self._own(name)
-        package = (getattr(own, "__module__", None) or "numpy").partition(".")[0]
-        if callable(own) and not (name in _STANDARD and package in _LIBRARIES):
-            return own
+        if callable(own) and not (name in _STANDARD and _is_namesake(own, name)):
+            return as_ours(own)
         return _STANDARD.get(name)
 
     def require_function(self, name: str) -> Any:
@@ -121,6 +120,12 @@ class Scope:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _restore, (self.columns, {k: _pack(v) for k, v in self.caller.items()})
+
+
+def _is_namesake(function: object, name: str) -> bool:
+    """Whether this is a library's own function of that name, imported as it is."""
+    package = (getattr(function, "__module__", None) or "numpy").partition(".")[0]
+    return package in _LIBRARIES and getattr(function, "__name__", None) == name
 
 
 def _namespaces() -> list[dict[str, Any]]:

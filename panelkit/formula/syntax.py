@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import ast
+from functools import lru_cache
 from typing import Any
 
 from ..errors import PanelError
-from .parsing import display
+from .quoting import display, quote, unquote
 from .scope import Scope
 
 _HANDLES_MISSING = {"fillna", "isna", "isnull", "notna", "notnull", "combine_first"}
@@ -21,7 +22,6 @@ _ALONG_ROWS |= {
     "bfill",
     "interpolate",
 }
-_BINDS_NAMES = (ast.Lambda, ast.comprehension, ast.NamedExpr)
 
 
 def syntax(code: str) -> ast.expr:
@@ -33,13 +33,10 @@ def syntax(code: str) -> ast.expr:
             f"Cannot read {display(code)!r} in the formula. Quote a column name that "
             "has spaces or symbols, or is a Python keyword, as in `my column`."
         ) from None
+    if isinstance(getattr(tree, "op", None), ast.BitXor):
+        raise not_a_power(display(code))
     for node in ast.walk(tree):
-        if isinstance(node, ast.BitXor):
-            raise PanelError(
-                f"'^' in {display(code)!r} is not a power in Python. Write I(x**2) for "
-                "a square, or a:b for an interaction, such as industry:year after '|'."
-            )
-        if isinstance(node, _BINDS_NAMES):
+        if isinstance(node, ast.Lambda | ast.comprehension | ast.NamedExpr):
             raise PanelError(
                 f"{display(code)!r} has a lambda, comprehension or assignment. Move it "
                 "into a function or a column."
@@ -52,17 +49,53 @@ def syntax(code: str) -> ast.expr:
     return tree
 
 
+def not_a_power(text: str) -> PanelError:
+    """Make the error for R's and Stata's use of ^."""
+    return PanelError(
+        f"'^' in {text!r} is not a power in Python. Write I(x**2) for a square, or a:b "
+        "for an interaction, such as industry:year after '|'."
+    )
+
+
+class _Unquoter(ast.NodeTransformer):
+    """Spells every reference to a column in one way."""
+
+    def visit_Name(self, node: ast.Name) -> ast.AST:
+        return ast.Name(node.id if unquote(node.id) else quote(node.id))
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        if getattr(node.func, "id", "") == "Q" and len(node.args) == 1:
+            if isinstance(node.args[0], ast.Constant):
+                return ast.Name(quote(str(node.args[0].value)))
+        return self.generic_visit(node)
+
+
+@lru_cache(maxsize=4096)
+def canonical(code: str) -> str:
+    """Spell a factor's code without regard to spaces and kinds of quotes."""
+    try:
+        tree = ast.parse(code.strip(), mode="eval").body
+    except (SyntaxError, ValueError):
+        return quote(code)
+    return ast.unparse(_Unquoter().visit(tree))
+
+
 def _crosses_entities(callee: ast.expr) -> bool:
     if not isinstance(callee, ast.Attribute) or callee.attr not in _ALONG_ROWS:
         return False
     return not any(getattr(n, "attr", "") == "groupby" for n in ast.walk(callee))
 
 
+def handles_missing(call: ast.Call) -> bool:
+    """Whether a call is one that looks for missing values or fills them."""
+    return getattr(call.func, "attr", getattr(call.func, "id", "")) in _HANDLES_MISSING
+
+
 def tolerated(tree: ast.expr) -> set[str]:
     """Name the operands whose missing values the code deals with itself."""
     operands: list[ast.AST] = []
     for call in (node for node in ast.walk(tree) if isinstance(node, ast.Call)):
-        if getattr(call.func, "attr", getattr(call.func, "id", "")) in _HANDLES_MISSING:
+        if handles_missing(call):
             operands += [getattr(call.func, "value", call.func), *call.args]
     inside = [node for operand in operands for node in ast.walk(operand)]
     return {
@@ -81,8 +114,11 @@ def columns_in(code: str, scope: Scope) -> list[Any]:
     words = [n.id for n in nodes if isinstance(n, ast.Name) and id(n) not in called]
     for call in calls:
         if getattr(call.func, "id", "") == "Q":
-            words += [str(getattr(argument, "value", "")) for argument in call.args]
-    return [scope.column(word) for word in words if scope.column(word) is not None]
+            for given in call.args:
+                name = scope.caller.get(getattr(given, "id", ""))
+                words.append(str(getattr(given, "value", name)))
+    found = dict.fromkeys(map(scope.column, words))
+    return [column for column in found if column is not None]
 
 
 def unresolved(code: str, scope: Scope) -> list[str]:
@@ -92,3 +128,28 @@ def unresolved(code: str, scope: Scope) -> list[str]:
     names = [n.id for n in ast.walk(syntax(code)) if isinstance(n, ast.Name)]
     strange = [name for name in names if scope.column(name) is None]
     return [name for name in strange if name == code or not scope.knows(name)]
+
+
+def shift_arguments(node: ast.Call, text: str) -> tuple[ast.expr, ast.expr]:
+    """Return the variable and the number of periods of a lag, lead or difference."""
+    given = dict(zip("xk", node.args, strict=False))
+    given |= {str(keyword.arg): keyword.value for keyword in node.keywords}
+    count = len(node.args) + len(node.keywords)
+    if not {"x"} <= given.keys() <= {"x", "k"} or len(given) < count:
+        raise PanelError(f"{text} takes a variable and, optionally, k periods.")
+    return given["x"], given.get("k", ast.Constant(1))
+
+
+def subject(code: str) -> ast.expr:
+    """Parse a factor's code, less any C(...), I(...) or Q(...) around it."""
+    tree = ast.parse(canonical(code), mode="eval").body
+    while isinstance(tree, ast.Call) and tree.args:
+        if getattr(tree.func, "id", "") not in (quote("C"), quote("I")):
+            break
+        tree = tree.args[0]
+    return tree
+
+
+def is_plain(code: str) -> bool:
+    """Whether a factor is one column as it stands, with or without C(...)."""
+    return isinstance(subject(code), ast.Name)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import ast
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,15 +11,16 @@ import pandas as pd
 
 from ..algebra import Bools, Floats
 from ..errors import PanelError, nearest, warn
-from ..frame.columns import floats, is_number, refuse_unusable, widened
+from ..frame.columns import floats, is_number, is_text, refuse_unusable, widened
 from ..frame.keys import read_labels
 from ..frame.labels import Coded, code, whole_numbers
-from .evaluation import PENDING, Causes, Evaluator, Value, absent, union
+from .evaluation import PENDING, Evaluator, Value
 from .functions import Labelled
-from .parsing import display
+from .operations import Causes, absent, blame, union
+from .quoting import display
 from .syntax import columns_in, syntax
 
-RESPONSE, REGRESSOR, EFFECT = "response", "regressor", "effect"
+RESPONSE, REGRESSOR, EFFECT, SLOPE = "response", "regressor", "effect", "slope variable"
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,7 @@ class Variable:
     numbers: Floats | None = None  # a row for each of the frame's
     labels: Coded | None = None
     contrast: Any = None
+    text: bool = False  # labels only by default, so they may be numbers misread
 
     @property
     def pending(self) -> bool:
@@ -53,19 +55,20 @@ def read(evaluator: Evaluator, factor: str, role: str, keep: Bools | None) -> Va
     if value.data is PENDING:
         return Variable(value.causes)
     if isinstance(value.data, Labelled):
-        if role == RESPONSE:
-            raise PanelError(f"The response {name!r} must be numeric, not categorical.")
+        if role in (RESPONSE, SLOPE):
+            raise PanelError(f"The {role} {name!r} must be numeric, not categorical.")
         return _categorical(evaluator, factor, value)
     data = value.data if column is not None else evaluator.by_row(value.data, name)
     if isinstance(data, np.ndarray):
         if role != REGRESSOR:
             raise PanelError(f"The {role} {name!r} must be a single column.")
         return _numbers(name, data, value.causes)
-    if role == RESPONSE or (role == REGRESSOR and is_number(data)):
-        return _numbers(name, floats(data, name, "The response")[:, None], value.causes)
+    if role in (RESPONSE, SLOPE) or (role == REGRESSOR and is_number(data)):
+        return _numbers(name, floats(data, name, f"The {role}")[:, None], value.causes)
     if role == REGRESSOR and data.dtype.kind != "b":
         refuse_unusable(data, name)
-    return _labels(whole_numbers(code(name, data)), value.causes)
+    variable = _labels(whole_numbers(code(name, data)), value.causes)
+    return replace(variable, text=role == REGRESSOR and is_text(data))
 
 
 def _check_outsider(evaluator: Evaluator, name: str, data: Any) -> None:
@@ -84,25 +87,14 @@ def _check_outsider(evaluator: Evaluator, name: str, data: Any) -> None:
     )
 
 
-def _with_own(name: str, missing: Bools, causes: Causes) -> Causes:
-    """Blame the factor itself for what its inputs do not explain, such as log(-1)."""
-    if causes:
-        missing = missing & ~union(causes, len(missing))
-    return (
-        {**causes, name: missing | causes.get(name, False)} if missing.any() else causes
-    )
-
-
 def _numbers(name: str, values: Floats, causes: Causes) -> Variable:
     with np.errstate(all="ignore"):
         clean = all(np.isfinite(column @ column) for column in values.T)
-    return Variable(
-        causes if clean else _with_own(name, absent(values), causes), values
-    )
+    return Variable(causes if clean else blame(name, absent(values), causes), values)
 
 
 def _labels(coded: Coded, causes: Causes, contrast: Any = None) -> Variable:
-    return Variable(_with_own(coded.name, coded.missing, causes), None, coded, contrast)
+    return Variable(blame(coded.name, coded.missing, causes), None, coded, contrast)
 
 
 def _categorical(evaluator: Evaluator, factor: str, value: Value) -> Variable:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -13,6 +13,8 @@ import pandas as pd
 from ..algebra import Ints
 from ..algebra.groups import renumber
 from ..errors import PanelError, listing, show
+from .chronology import chronology
+from .labels import locate
 
 OBSERVED = "observed"
 _ASK = (
@@ -32,59 +34,8 @@ _ANCHORS = {
     **dict.fromkeys("YQ", "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC"),
     "W": "MON TUE WED THU FRI SAT SUN",
 }
+_DAY = 86_400 * 10**9  # nanoseconds
 _MONTHS = {"Y": 12, "Q": 3, "M": 1}
-
-
-def chronology(labels: pd.Index) -> pd.Index:
-    """Read time labels as numbers, dates or periods, or say that they have no order."""
-    ranked = isinstance(labels, pd.CategoricalIndex)
-    values = pd.Index(labels.tolist()) if ranked else labels
-    kind = values.inferred_type
-    if kind in ("date", "datetime"):
-        return pd.DatetimeIndex(pd.to_datetime(values, utc=kind == "datetime"))
-    if values.dtype.kind in "iufM" or kind == "period":
-        return values
-    if values.dtype.kind == "m":
-        return pd.Timestamp(0) + values
-    if values.dtype.kind == "b":
-        return values.astype(int)
-    parsed = _parse(values.astype(str).str.strip())
-    if parsed is not None and parsed.is_unique:
-        return parsed
-    if ranked:
-        return pd.Index(labels.codes.astype(np.int64))
-    raise PanelError(
-        f"The time labels {listing(labels, 3)} have no known order. Convert them to "
-        "numbers, dates or an ordered Categorical; time_step= then sets the spacing."
-    )
-
-
-def _parse(text: pd.Index) -> pd.Index | None:
-    try:
-        if text.str.fullmatch(r"\d{4}[- ]?[Qq][1-4]").all():
-            return pd.PeriodIndex(text.str[:4] + "Q" + text.str[-1], freq="Q")
-        if text.str.fullmatch(r"\d{4}(-\d\d|[Mm]\d\d?)").all():
-            return pd.PeriodIndex(
-                text.str[:4] + "-" + text.str[5:].str.zfill(2), freq="M"
-            )
-        if text.str.match(r"\d{4}-\d\d-\d\d").all():
-            return pd.DatetimeIndex(pd.to_datetime(text, format="ISO8601"))
-        return pd.Index(pd.to_numeric(text.astype(object)))
-    except ValueError:
-        return None
-
-
-def time_order(labels: pd.Index) -> Ints:
-    """Return the positions that put time labels in order."""
-    return np.asarray(chronology(labels).argsort())
-
-
-def in_time_order(labels: pd.Index) -> Ints:
-    """Order time labels if they have an order."""
-    try:
-        return time_order(labels)
-    except PanelError:  # only a kernel covariance needs an order, and it asks again
-        return np.arange(len(labels))
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,9 +47,18 @@ class Calendar:
     known: pd.Index  # the chronology that it was made for
     width: float = 1.0  # of a period, when labels are fractions
     start: int = 0  # months after January, or days after Monday, that periods begin
+    declared: pd.CategoricalDtype | None = None  # the order, if the values lack one
 
     def positions(self, labels: pd.Index) -> Ints:
         """Place time labels on the calendar."""
+        if self.declared is not None:
+            places = locate(labels, self.declared.categories)
+            if (places < 0).any():
+                raise PanelError(
+                    f"The periods {listing(labels[places < 0], 3)} are not in the "
+                    "order that the model was fitted on."
+                )
+            labels = pd.Index(places)
         times = chronology(labels)
         if _family(times) != _family(self.known):
             raise PanelError(
@@ -106,8 +66,7 @@ class Calendar:
                 "model was fitted on."
             )
         if self.unit == OBSERVED:
-            places: Ints = self.known.union(times).sort_values().get_indexer(times)
-            return places
+            return np.asarray(self.known.union(times).sort_values().get_indexer(times))
         if self.unit in ("count", "fraction"):
             return self._counted(times)
         return _ordinals(times, self.unit, self.start)
@@ -157,7 +116,16 @@ def _ordinals(times: pd.Index, unit: str, start: int = 0) -> Ints:
 
 def make_calendar(labels: pd.Index, time_step: Any) -> Calendar:
     """Declare the calendar of some time labels, or infer it without a step."""
-    times = chronology(labels).sort_values()
+    times = chronology(labels)
+    if isinstance(time_step, np.timedelta64):
+        time_step = pd.Timedelta(time_step)
+    calendar = _calendar_of(times.sort_values(), time_step)
+    if isinstance(labels, pd.CategoricalIndex) and times.equals(pd.Index(labels.codes)):
+        return replace(calendar, declared=labels.dtype)
+    return calendar
+
+
+def _calendar_of(times: pd.Index, time_step: Any) -> Calendar:
     dated = times.dtype.kind == "M"
     if time_step is None:
         return _infer(times)
@@ -178,6 +146,8 @@ def make_calendar(labels: pd.Index, time_step: Any) -> Calendar:
             f"Pass a number, or {OBSERVED!r}."
         )
     unit, step, start = _frequency(time_step)
+    if unit == "D" and dated and _whole_days_apart(times):
+        unit, step = "instant", step * _DAY
     return Calendar(unit, step, times, start=start)
 
 
@@ -205,7 +175,7 @@ def _frequency(time_step: Any) -> tuple[str, int, int]:
         nanoseconds = 0
     if nanoseconds <= 0:
         raise PanelError(f"time_step={time_step!r} is not a frequency. {_ASK}")
-    days, rest = divmod(nanoseconds, 86_400 * 10**9)
+    days, rest = divmod(nanoseconds, _DAY)
     return ("instant", nanoseconds, 0) if rest else ("D", days, 0)
 
 
@@ -219,14 +189,15 @@ def _infer(times: pd.Index) -> Calendar:
         calendar = Calendar(unit, 1, times)
     gaps = np.diff(calendar.positions(times))
     step = int(gaps.min())
-    if (gaps % step).any() or 2 * (gaps == step).sum() < len(gaps):
-        raise PanelError(
-            f"The periods {listing(times, 5)} are irregularly spaced. {_ASK}"
-        )
     if times.dtype.kind in "iuf" and _packs_dates(times.to_numpy(), gaps > step):
         raise PanelError(
             f"The periods {listing(times, 3)} look like dates packed into numbers, "
-            f"which jump at each month's or year's end. Convert them to dates. {_ASK}"
+            "which jump at each month's or year's end. Convert them to dates, or pass "
+            f"time_step={OBSERVED!r} if no period is missing for every entity."
+        )
+    if (gaps % step).any() or 2 * (gaps == step).sum() < len(gaps):
+        raise PanelError(
+            f"The periods {listing(times, 5)} are irregularly spaced. {_ASK}"
         )
     return Calendar(calendar.unit, step, times, calendar.width)
 
@@ -242,9 +213,15 @@ def _packs_dates(values: Any, jumps: Any) -> bool:
     return False
 
 
+def _whole_days_apart(dates: pd.DatetimeIndex) -> bool:
+    """Spot multiples of 24 hours that a change of the clocks moves over midnight."""
+    days, rest = np.divmod(np.diff(_ordinals(dates, "instant")), _DAY)
+    return not rest.any() and not np.array_equal(days, np.diff(_ordinals(dates, "D")))
+
+
 def _date_unit(dates: pd.DatetimeIndex) -> str:
     days = _ordinals(dates, "D")
-    if len(set(days)) < len(days):
+    if len(set(days)) < len(days) or _whole_days_apart(dates):
         return "instant"
     if len(set(_ordinals(dates, "M"))) == len(days) and not (np.diff(days) == 28).all():
         # Allow for month ends and starts that move to a business day.

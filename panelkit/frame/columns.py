@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,8 +24,11 @@ _LOOKS_NUMERIC = re.compile(
 _MEANS_MISSING = {"", ".", "..", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null"}
 
 
-def widened(column: pd.Series) -> pd.Series:
-    """Convert to float64, int64 or bool, nullable if need be; leave labels alone."""
+def widened(column: pd.Series, keep_integers: bool = False) -> pd.Series:
+    """Convert to float64, int64 or bool, nullable if need be; leave labels alone.
+
+    Integers with missing values become floats, unless they are to be kept.
+    """
     dtype = column.dtype
     if isinstance(dtype, pd.CategoricalDtype):
         return column
@@ -46,7 +53,7 @@ def widened(column: pd.Series) -> pd.Series:
         size = max(abs(int(present.min())), abs(int(present.max())))
         if size < 2**63 and not missing.any():
             return column.astype(np.int64)
-        if EXACT <= size < 2**63:
+        if size < 2**63 and (keep_integers or size >= EXACT):
             return present.astype("Int64").reindex(column.index)
     values = np.full(len(column), np.nan)
     values[~missing] = column[~missing].to_numpy(dtype=float)
@@ -76,7 +83,7 @@ def floats(column: pd.Series, name: str, role: str) -> Floats:
     """Return a column that has to be numeric, with NaN where it is missing."""
     column = widened(column)
     if column.dtype.kind not in "fib":
-        refuse_numeric_text(column, name)
+        refuse_numeric_text(column, name, labels=False)
         example = column.dropna().head(1).tolist()
         held = f"holds values such as {show(example[0])}" if example else "is empty"
         raise PanelError(f"{role} {name!r} must be numeric, but it {held}.")
@@ -86,14 +93,20 @@ def floats(column: pd.Series, name: str, role: str) -> Floats:
     return values
 
 
-def refuse_numeric_text(column: pd.Series, name: str) -> None:
-    """Stop numbers that were read as text from becoming hundreds of dummies."""
-    if column.dtype.kind not in "OUT" or isinstance(column.dtype, pd.CategoricalDtype):
-        return
-    try:
-        counts = column.value_counts(sort=False)
-    except TypeError:
-        return
+def is_text(column: pd.Series) -> bool:
+    """Whether a column holds text or other objects, and not declared categories."""
+    return column.dtype.kind in "OUT" and column.dtype != "category"
+
+
+def refuse_numeric_text(column: pd.Series, name: str, labels: bool = True) -> None:
+    """Refuse a column of numbers that were read as text."""
+    with contextlib.suppress(TypeError):  # values that cannot be counted
+        if is_text(column):
+            refuse_numeric_labels(column.value_counts(sort=False), name, labels)
+
+
+def refuse_numeric_labels(counts: Mapping[Any, int], name: str, labels: bool) -> None:
+    """Stop misread numbers from becoming dummies. ``labels`` suggests C(...)."""
     text = {str(value): count for value, count in counts.items()}
     real = {v: c for v, c in text.items() if v.strip().lower() not in _MEANS_MISSING}
     numeric = {v: c for v, c in real.items() if _LOOKS_NUMERIC.fullmatch(v)}
@@ -105,8 +118,13 @@ def refuse_numeric_text(column: pd.Series, name: str) -> None:
     raise PanelError(
         f"{name!r} is text that mostly looks like numbers, such as {offending!r}. "
         "Convert it with pd.to_numeric, or read the file with decimal=, thousands= or "
-        f"na_values=. If its values are labels, write C({name})."
+        "na_values=." + f" If its values are labels, write C({name})." * labels
     )
+
+
+def looks_numeric(label: object) -> bool:
+    """Whether a label is a number, or text that could be taken for one."""
+    return isinstance(label, Real) or bool(_LOOKS_NUMERIC.fullmatch(str(label)))
 
 
 def _parses(text: str) -> bool:
@@ -117,7 +135,7 @@ def _parses(text: str) -> bool:
 
 
 def refuse_unusable(column: pd.Series, name: str) -> None:
-    """Refuse a regressor that is not clearly either numbers or labels."""
+    """Refuse a regressor that can be neither numbers nor labels."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         return
     if column.dtype.kind == "c":
@@ -127,4 +145,3 @@ def refuse_unusable(column: pd.Series, name: str) -> None:
             f"{name!r} holds dates or durations. Write C({name}) for a dummy each, or "
             "convert it to a number for a trend."
         )
-    refuse_numeric_text(column, name)

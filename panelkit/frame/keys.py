@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+import unicodedata
 from collections.abc import Hashable
 
 import numpy as np
@@ -15,11 +17,9 @@ from .source import Source
 _TIME_NAMES = {"time", "t", "year", "yr", "quarter", "month", "week", "day", "date"}
 _TIME_NAMES |= {"period", "wave"}
 
+_INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u2060\ufeff]")
+
 EFFECTS = {"entity": ("entity",), "time": ("time",), "twoway": ("entity", "time")}
-NO_KEYS = (
-    "The data have no panel keys. Pass entity= and time= with the names of their "
-    "columns, or set a two-level (entity, time) index."
-)
 
 
 def read_labels(source: Source, name: Hashable) -> Coded:
@@ -38,21 +38,21 @@ def single_entity(source: Source) -> Coded:
 def find_keys(
     source: Source, entity: Hashable | None, time: Hashable | None
 ) -> dict[str, Coded]:
-    """Code the keys that the caller named, or else the index."""
+    """Code the keys that the caller named, or else those of the index, if any."""
     if entity is None and time is None and source.index.nlevels == 2:
         keys = {}
         for level, role in enumerate(("entity", "time")):
-            name = source.index.names[level]
-            label = role if name is None else str(name)
-            keys[role] = whole_numbers(code_level(label, source.index, level))
+            label = source.index.names[level]
+            if label is None:  # a column of that name keeps it
+                label = f"{role} index" if role in source else role
+            keys[role] = whole_numbers(code_level(str(label), source.index, level))
         return keys
-    if entity is None:
-        raise PanelError(NO_KEYS if time is None else "time= needs entity= as well.")
-    named = {"entity": entity} if time is None else {"entity": entity, "time": time}
+    named = {"entity": entity, "time": time}
+    named = {role: name for role, name in named.items() if name is not None}
     for role, name in named.items():
         if not isinstance(name, Hashable):
             raise PanelError(f"{role}= takes the name of one column or index level.")
-    if entity == time:
+    if named and entity == time:
         raise PanelError(f"entity= and time= are both {show(entity)}.")
     return {role: read_labels(source, name) for role, name in named.items()}
 
@@ -64,7 +64,7 @@ def check_keys(keys: dict[str, Coded]) -> None:
             raise PanelError(
                 f"The key {key.name!r} has infinite values. Drop those rows."
             )
-    if "time" not in keys:
+    if len(keys) < 2:
         return
     entity, time = keys["entity"], keys["time"]
     periods = len(time.labels)
@@ -98,17 +98,28 @@ def keyed_rows(keys: dict[str, Coded]) -> tuple[Ints, dict[str, Key]]:
     return rows, {role: key.key(rows) for role, key in keys.items()}
 
 
+def as_they_look(labels: pd.Index) -> pd.Index:
+    """Drop from text what a reader cannot see or would overlook."""
+    text = labels.astype(str).str.strip().str.lower()
+    if text.str.contains(r"[^ -~]|  ").any():
+        seen = (unicodedata.normalize("NFKC", each) for each in text)
+        return pd.Index([" ".join(_INVISIBLE.sub("", each).split()) for each in seen])
+    return text
+
+
 def warn_of_lookalikes(name: str, labels: pd.Index) -> None:
-    """Warn of entity names that differ only by case or surrounding spaces."""
+    """Warn of entity names that differ only by case or spaces."""
     if isinstance(labels, pd.CategoricalIndex):
         labels = labels.astype(object)
-    if labels.dtype.kind not in "OUT" or isinstance(labels, pd.PeriodIndex):
+    if labels.dtype.kind not in "OUT" or isinstance(
+        labels, pd.PeriodIndex | pd.MultiIndex
+    ):
         return
-    folded = labels.astype(str).str.strip().str.lower()
+    folded = as_they_look(labels)
     if not folded.is_unique:
         alike = labels[folded == folded[folded.duplicated()][0]]
         warn(
-            f"Some values of {name!r} differ only by case or surrounding spaces, such "
+            f"Some values of {name!r} differ only by case or spaces, such "
             f"as {listing(alike)}. They are treated as different entities."
         )
 
@@ -135,6 +146,15 @@ def _timeliness(key: Coded) -> int:
     return 2 if named else 0
 
 
-NO_TIME = (
-    "{} needs a time key. Pass time= with entity=, or use an (entity, time) index."
-)
+def missing_key(role: str, purpose: str) -> PanelError:
+    """Make the error for work that needs a key that the data lack."""
+    if role == "time":
+        return PanelError(
+            f"{purpose} needs a time key. Pass time= with entity=, or use an (entity, "
+            "time) index."
+        )
+    return PanelError(
+        f"{purpose} needs an entity key, and the data have no panel keys. Pass entity= "
+        "and time= with the names of their columns, or set a two-level (entity, time) "
+        "index."
+    )

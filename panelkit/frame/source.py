@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
 from collections.abc import Hashable
 from typing import Any
@@ -49,7 +50,7 @@ class Source:
                 f"{library(data)}'s {type(data).__name__}.{hint}"
             )
         self._columns: list[Hashable] = list(names)
-        self._extra: dict[Hashable, pd.Series] = {}
+        self.added: dict[Hashable, pd.Series] = {}
         levels = [name for name in self.index.names if name is not None]
         self.names: dict[Hashable, None] = dict.fromkeys([*self._columns, *levels])
 
@@ -62,7 +63,7 @@ class Source:
     def adding(self, name: str, values: pd.Series) -> Source:
         """Return a source with one more column."""
         wider = copy.copy(self)
-        wider._extra = {**self._extra, name: values}
+        wider.added = {**self.added, name: values}
         wider.names = {**self.names, name: None}
         return wider
 
@@ -70,7 +71,7 @@ class Source:
         """Find the index level that a name refers to, unless it is a column."""
         if name not in self:
             raise self.no_such(name)
-        if name in self._columns or name in self._extra:
+        if name in self._columns or name in self.added:
             return None
         return list(self.index.names).index(name)
 
@@ -84,8 +85,8 @@ class Source:
 
     def column(self, name: Hashable) -> pd.Series:
         """Return a column or an index level, labelled by position."""
-        if name in self._extra:
-            return self._extra[name]
+        if name in self.added:
+            return self.added[name]
         level = self.level(name)
         if level is not None:
             return by_position(self.index.get_level_values(level))
@@ -130,13 +131,42 @@ class Source:
             )
         return values.set_axis(self.index.view())
 
+    def in_row_order(self, value: Any) -> Any:
+        """Put a caller's object that has exactly the data's labels in the data's order.
+
+        That changes no lookup, and lets numpy, which ignores labels, pair the rows.
+        """
+        if not isinstance(value, pd.Series | pd.DataFrame):
+            return value
+        own = value.index
+        if own.equals(self.index) or not (own.is_unique and self.index.is_unique):
+            return value
+        if len(own) != len(self) or own.nlevels != self.index.nlevels:
+            return value
+        order = own.get_indexer(self.index)
+        return value.take(order) if (order >= 0).all() else value
+
+    def meeting(self, values: pd.Series, text: str) -> pd.Series:
+        """Match a Series in a formula to the rows, all of which it must cover."""
+        if values.index.equals(self.index):
+            return values
+        with contextlib.suppress(PanelError):
+            ones = pd.Series(1.0, values.index)
+            default = values.index.equals(pd.RangeIndex(len(self)))
+            if default or self._by_label(ones, text).notna().all():
+                return self.aligned(values, text).set_axis(self.index.view())
+        raise PanelError(
+            f"The index of a Series in {text!r} does not match the data's. Keep the "
+            "data's index, give an array in row order, or add the values as a column."
+        )
+
     def _by_label(self, values: pd.Series, option: str) -> pd.Series:
         own = values.index
         if own.equals(self.index):
             return values
         if len(own) == len(self) and own.equals(pd.RangeIndex(len(own))):
             if not pd.api.types.is_integer_dtype(self.index.dtype):
-                return self._in_row_order(values, option)
+                return self._by_position(values, option)
         wanted = self.index
         if all(name in self for name in own.names):
             parts = [self.column(name) for name in own.names]
@@ -155,7 +185,7 @@ class Source:
             "or pass a column name, or an array in the data's row order."
         )
 
-    def _in_row_order(self, values: pd.Series, option: str) -> pd.Series:
+    def _by_position(self, values: pd.Series, option: str) -> pd.Series:
         """Take a Series whose default index may or may not reflect the rows' order."""
         if values.name not in self:
             warn(

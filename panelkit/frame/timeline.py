@@ -12,11 +12,12 @@ import pandas as pd
 
 from ..algebra import Ints
 from ..errors import PanelError
-from .calendar import Calendar, in_time_order, make_calendar
+from .calendar import Calendar, make_calendar
+from .chronology import in_time_order
 from .keys import (
-    NO_TIME,
     check_keys,
     find_keys,
+    missing_key,
     read_labels,
     single_entity,
     warn_if_swapped,
@@ -51,8 +52,13 @@ class Timeline:
     def calendar(self) -> Calendar:
         """The declared or inferred calendar."""
         if self.periods is None:
-            raise PanelError(NO_TIME.format("A calendar"))
+            raise missing_key("time", "A calendar")
         return make_calendar(self.periods, self.time_step)
+
+    def require(self, role: str, purpose: str) -> None:
+        """Refuse work that needs a key that the data lack."""
+        if role not in self.names:
+            raise missing_key(role, purpose)
 
     def places(self, labels: pd.Index) -> tuple[Ints, bool]:
         """Number periods from zero, and say whether a calendar left room for gaps."""
@@ -79,7 +85,7 @@ def read_keys(
 ) -> tuple[dict[str, Coded], Timeline]:
     """Find and check the keys."""
     keys = find_keys(source, entity, time)
-    if entity is None:
+    if entity is None and len(keys) == 2:
         warn_if_swapped(keys)
     check_keys(keys)
     return keys, Timeline.of(keys, (entity, time), time_step)

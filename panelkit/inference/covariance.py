@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..algebra import Floats
-from ..errors import PanelError, counted, in_words, warn
-from ..frame.calendar import time_order
-from ..frame.labels import Key
+from ..errors import PanelError, in_words, warn
+from ..frame.chronology import time_order
 from ..sample.shards import Shards
 from . import sandwich
-from .options import Convention, CovarianceSpec
-from .sandwich import Scores
+from .conventions import Convention, CovarianceSpec
+from .evidence import Evidence, Scored
 
 FEW_CLUSTERS = 20
 
@@ -55,44 +53,6 @@ class Covariance:
     def of(self, rows: Any) -> Covariance:
         """The covariance of some of the coefficients."""
         return replace(self, root=self.root[rows])
-
-
-class Scored(NamedTuple):
-    """A shard's scores, and the groupings of its rows."""
-
-    scores: Scores
-    keys: dict[str, Key]
-
-
-@dataclass(frozen=True)
-class Freedom:
-    """What the small-sample factors count."""
-
-    nobs: int
-    rank: int  # coefficients estimated
-    absorbed: int = 0  # rank of the effects, beyond any constant among those
-    constant: bool = False  # whether one is among them; if not, the effects hold it
-    effects: dict[str, int] = field(default_factory=dict)  # levels, by key
-
-    def scale(self, spec: CovarianceSpec, absorbed: int) -> float:
-        """Return n over the degrees of freedom."""
-        counts = {None: absorbed, True: self.absorbed, False: 0}[spec.count_effects]
-        left = self.nobs - counts - spec.extra_df - self.rank * spec.debiased
-        if left < 1:
-            raise PanelError("extra_df leaves no residual degrees of freedom.")
-        return self.nobs / left
-
-
-@dataclass(frozen=True, eq=False)
-class Evidence:
-    """Everything that a covariance is estimated from."""
-
-    shards: Shards[Scored]
-    root: Floats
-    mean_square: float  # of the residuals, over n
-    freedom: Freedom
-    clusters: dict[str, str]  # the user's name for each key
-    bandwidth: Callable[[int], float] = sandwich.rule_of_thumb
 
 
 def estimate(spec: CovarianceSpec, evidence: Evidence) -> Covariance:
@@ -258,9 +218,11 @@ def _counted_effects(
         loose = [
             size - 1 for key, size in freedom.effects.items() if not any(nested(key))
         ]
-        return min((not freedom.constant) + sum(loose), freedom.absorbed)
+        return min(
+            (not freedom.constant) + sum(loose) + freedom.slopes, freedom.absorbed
+        )
     excused = len(freedom.effects) == 1 and all(nested(*freedom.effects))
-    return 0 if excused else freedom.absorbed
+    return min(freedom.slopes, freedom.absorbed) if excused else freedom.absorbed
 
 
 def _nested(shards: Shards[Scored], effect: str, cluster: str) -> bool:
@@ -280,19 +242,3 @@ def _nested(shards: Shards[Scored], effect: str, cluster: str) -> bool:
     table = np.array(parts)
     agreed = np.nanmin(table, axis=0) == np.nanmax(table, axis=0)
     return bool(agreed.all() and ((table < 0).sum(axis=0) <= 1).all())
-
-
-def unknown_errors(covariance: Covariance, names: list[str]) -> Covariance:
-    """Add a note if some standard errors cannot be estimated."""
-    lost = [names[j] for j in np.flatnonzero(np.isnan(covariance.std_errors))]
-    if not lost:
-        return covariance
-    note = (
-        "This covariance gives no standard error for "
-        f"{counted(len(lost), 'coefficient')} "
-        f"({', '.join(lost[:3])}{', ...' * (len(lost) > 3)}): the scores cancel "
-        "within its clusters or periods."
-    )
-    if lost != ["Intercept"]:
-        warn(note)
-    return replace(covariance, notes=(*covariance.notes, note))

@@ -2,18 +2,27 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from ..algebra import Bools, Floats
-from ..estimation.regression import Layout
+from ..estimation.absorbed import Absorption
+from ..estimation.collinearity import omission_notes
+from ..estimation.layout import Layout
+from ..estimation.regression import Regression
+from ..estimation.solver import Solution
+from ..formula.coefficients import Coefficient, names_of
 from ..inference.covariance import Covariance
 from ..sample.panel import Panel
 from ..sample.rows import Sample
 from ..sample.shards import Shards
+from .cautions import with_cautions
+from .conventions import CovarianceSpec
+from .covariance import estimate
+from .evidence import evidence_of
 
 
 class Residuals(NamedTuple):
@@ -21,13 +30,20 @@ class Residuals(NamedTuple):
 
     sample: Sample  # the regression's own rows: group means or differences, it may be
     weighted: Floats
-    removed: Floats | None = None  # as in `Transformed`
 
     @property
     def unweighted(self) -> Floats:
         """The residuals in the response's units."""
         weights = self.sample.weights
         return self.weighted if weights is None else self.weighted / np.sqrt(weights)
+
+
+class Estimation(NamedTuple):
+    """The regression behind a fit, for the tests that go back to its rows."""
+
+    regression: Regression
+    solution: Solution
+    spec: CovarianceSpec
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,11 +68,28 @@ class Fit:
     notes: tuple[str, ...] = ()
     by: str = "entity"  # the key that poolability is tested across
     effects: tuple[str, ...] = ()  # keys of the fixed or random effects
+    estimation: Estimation | None = None  # None for an average of regressions
+    group_rows: Shards[Residuals] | None = None  # those regressions' own residuals
+
+    @property
+    def absorption(self) -> Absorption | None:
+        """The fixed effects, if any."""
+        return self.estimation.regression.absorption if self.estimation else None
+
+    @property
+    def essential_effects(self) -> tuple[str, ...]:
+        """The keys of the effects, less any that another makes redundant."""
+        return self.absorption.essential if self.absorption else self.effects
+
+    @property
+    def coefficients(self) -> tuple[Coefficient, ...]:
+        """Those that are shown."""
+        return tuple(compress(self.layout.coefficients, self.shown))
 
     @property
     def names(self) -> list[str]:
         """Of the coefficients shown."""
-        return list(compress(self.layout.names, self.shown))
+        return names_of(self.coefficients)
 
     @property
     def intercept(self) -> float:
@@ -73,6 +106,10 @@ class Fit:
         """The combination of [X | y] that is y - Xb, the intercept aside."""
         return np.append(-self.slopes, 1)
 
+    def noting(self, *notes: str) -> Fit:
+        """Add sentences to the summary."""
+        return replace(self, notes=(*self.notes, *notes))
+
     def fitted(self, sample: Sample) -> Floats:
         """Return Xb on a shard of the untransformed panel."""
         return sample.block[:, :-1] @ self.slopes + self.intercept
@@ -82,15 +119,46 @@ class Fit:
         return sample.block @ self.contrast - self.intercept
 
     @property
+    def formula_panel(self) -> Panel:
+        """The `kept_panel`, without any columns that the model added."""
+        return self.panel.select(c.name for c in self.coefficients if not c.summary)
+
+    @property
     def kept_panel(self) -> Panel:
         """The panel without the regressors that were dropped."""
         return self.panel.select(self.names)
 
 
-def slope_rules(layout: Layout) -> Floats:
-    """Rows that vanish when the fit is a constant, a column for each name."""
-    rules = np.eye(len(layout.names))
-    if layout.loadings is None:
-        return rules[int(layout.intercept) :]
-    rules[:, layout.redundant] -= layout.loadings / layout.loadings[layout.redundant]
-    return np.delete(rules, layout.redundant, axis=0)
+def infer(
+    regression: Regression, solution: Solution, spec: CovarianceSpec, title: str
+) -> Fit:
+    """Estimate the covariance, and record the fit."""
+    panel, layout, residual = regression.panel, regression.layout, solution.residual
+    solved = regression.rows.map(lambda shard: (shard, shard.block @ residual))
+    root = solution.root[solution.shown]
+    evidence = evidence_of(
+        regression, solved, solution.whitener, root, solution.resid_ss
+    )
+    shown = list(compress(layout.coefficients, solution.shown))
+    notes = omission_notes(layout.columns, solution.kept)
+    if solution.resid_ss <= panel.rounding_ss:
+        notes += ("The model fits exactly, so its standard errors are rounding error.",)
+    return Fit(
+        title=title,
+        panel=panel.parent or panel,
+        layout=layout,
+        shown=solution.shown,
+        coef=solution.coef,
+        root=root,
+        covariance=with_cautions(estimate(spec, evidence), spec, evidence, shown),
+        debiased=spec.debiased,
+        rows=solved.map(lambda pair: Residuals(pair[0].sample, pair[1])),
+        nobs=panel.nobs,
+        df_model=regression.absorbed + solution.rank,
+        resid_ss=solution.resid_ss,
+        null_ss=solution.null_ss,
+        total_ss=solution.null_ss,
+        log_weight=panel.moments.log_weight,
+        notes=notes,
+        estimation=Estimation(regression, solution, spec),
+    )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from itertools import pairwise
 from typing import Any
 
@@ -12,12 +12,13 @@ import pandas as pd
 
 from ..algebra import Floats
 from ..algebra.restrictions import Restrictions
-from ..errors import PanelError, listing, unknown
+from ..errors import PanelError, listing
+from ..formula.lookup import Lookup, word_end
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 
 
-def read_restrictions(rules: Any, value: Any, names: Sequence[str]) -> Restrictions:
+def read_restrictions(rules: Any, value: Any, lookup: Lookup) -> Restrictions:
     """Read text, a list of texts, a {text: value} dict, or a matrix and a vector."""
     if isinstance(rules, Restrictions):
         return rules
@@ -31,7 +32,7 @@ def read_restrictions(rules: Any, value: Any, names: Sequence[str]) -> Restricti
     ):
         if value is not None:
             raise PanelError("With text, put the value in the text: 'a + b = 1'.")
-        rows = [row for text in texts for row in _Parser(text, names).rules()]
+        rows = [row for text in texts for row in _Parser(text, lookup).rules()]
         matrix = np.array([row for _, row in rows])
         return Restrictions(
             matrix[:, :-1], -matrix[:, -1], tuple(text for text, _ in rows)
@@ -43,19 +44,20 @@ def read_restrictions(rules: Any, value: Any, names: Sequence[str]) -> Restricti
         and value is None
     ):
         rules, value = rules
-    return _from_matrix(rules, value, names)
+    return _from_matrix(rules, value, lookup)
 
 
-def _from_matrix(rules: Any, value: Any, names: Sequence[str]) -> Restrictions:
+def _from_matrix(rules: Any, value: Any, lookup: Lookup) -> Restrictions:
+    names = list(lookup.places)
     if isinstance(rules, pd.Series):
         rules = rules.to_frame().T
     if isinstance(rules, pd.DataFrame):
         if isinstance(value, pd.Series) and set(value.index) == set(rules.index):
             value = value if value.index.equals(rules.index) else value.loc[rules.index]
         if any(isinstance(column, str) for column in rules.columns):
-            for column in rules.columns.difference(names):
-                raise unknown("coefficient", column, names)
-            rules = rules.reindex(columns=names, fill_value=0)
+            places = [lookup.require(str(column)) for column in rules.columns]
+            rules = rules.T.groupby(places).sum(min_count=1).T
+            rules = rules.reindex(columns=range(len(names)), fill_value=0)
     try:
         matrix = np.atleast_2d(np.array(rules, dtype=float))
         right = np.array(0 if value is None else value, dtype=float).ravel()
@@ -77,10 +79,8 @@ def _from_matrix(rules: Any, value: Any, names: Sequence[str]) -> Restrictions:
 class _Parser:
     """Recursive descent. A linear form is its coefficients followed by its constant."""
 
-    def __init__(self, text: str, names: Sequence[str]) -> None:
-        self.text, self.names = text, {name: j for j, name in enumerate(names)}
-        self.longest_first = sorted(names, key=len, reverse=True)
-        self.at = 0
+    def __init__(self, text: str, lookup: Lookup) -> None:
+        self.text, self.lookup, self.at = text, lookup, 0
 
     def rules(self) -> list[tuple[str, Floats]]:
         found: list[tuple[str, Floats]] = []
@@ -90,6 +90,8 @@ class _Parser:
                 sides.append(self._sum())
             name = self.text[start : self.at].strip()
             rows = [a - b for a, b in pairwise(sides)] or sides
+            if not sides[1:] and not sides[0][:-1].any() and name.isdigit():
+                raise self._fail(f"{name!r} has no coefficient")
             found += [(name if sides[1:] else f"{name} = 0", row) for row in rows]
         if self.text[self.at :].strip():
             raise self._fail(f"unexpected {self.text[self.at :].strip()!r}")
@@ -123,9 +125,10 @@ class _Parser:
         return total
 
     def _atom(self) -> Floats:
-        form = np.zeros(len(self.names) + 1)
-        if (name := self._name()) is not None:
-            form[self.names[name]] = 1
+        form = np.zeros(len(self.lookup.coefficients) + 1)
+        self._take("")
+        if (found := self.lookup.at(self.text, self.at)) is not None:
+            form[found[0]], self.at = 1, found[1]
         elif sign := self._take("[-+]"):
             form = self._atom() * (1 if sign == "+" else -1)
         elif self._take(r"\("):
@@ -136,23 +139,15 @@ class _Parser:
             form[-1] = float(number)
             if not np.isfinite(form[-1]):
                 raise self._fail(f"{number} is too large")
-        elif word := self._take(r"[^-+*/=,;]*[^-+*/=,;\s]"):
-            raise unknown("coefficient", word.strip("`"), self.names)
+            if self._take(r",(?=\d{3}(?!\d)|\d+\s*(?:$|[,;]))"):
+                raise self._fail(
+                    "a comma separates restrictions, so write numbers as 1000 and 0.5"
+                )
+        elif word := self.text[self.at : word_end(self.text, self.at)].strip():
+            form[self.lookup.require(word)] = 1
         else:
             raise self._fail("a coefficient or a number is missing")
         return form
-
-    def _name(self) -> str | None:
-        """Match the longest name, however it is spelt: spaces and digits are fine."""
-        self._take("")
-        for name in self.longest_first:
-            for spelling in (f"`{name}`", name):
-                end = self.at + len(spelling)
-                if self.text.startswith(spelling, self.at):
-                    if not re.match(r"[\w.]", self.text[end : end + 1]):
-                        self.at = end
-                        return name
-        return None
 
 
 def essential(rules: Restrictions) -> Restrictions:

@@ -9,22 +9,22 @@ import pandas as pd
 
 from ..algebra import Floats
 from ..algebra.groups import Groups
-from ..estimation.regression import weigh
+from ..estimation.blocks import weigh
 from ..estimation.sur import Plan, SystemSolution
-from ..frame.calendar import time_order
+from ..frame.chronology import time_order
 from ..frame.labels import Key
 from ..sample.shards import Shards
 from ..sample.systems import Equation, System
 from . import sandwich
-from .covariance import Covariance, Evidence, Freedom, Scored, estimate
-from .options import CovarianceSpec
+from .conventions import CovarianceSpec
+from .covariance import Covariance, estimate
+from .evidence import Evidence, Freedom, Scored
 
 
 def system_covariance(
     system: System, solution: SystemSolution, plan: Plan, spec: CovarianceSpec, df: int
 ) -> Covariance:
     """Estimate the covariance. ``df`` is that of t when debiased."""
-    spec = replace(spec, debiased=plan.debiased)
     if spec.kind == "unadjusted":
         covariance = _classical(solution, plan)
     else:
@@ -91,5 +91,5 @@ def _evidence(
 
 def _design(equation: Equation) -> Floats:
     sample = equation.sample
-    ones = np.ones((len(sample), int(equation.recipe.formula.intercept)))
+    ones = np.ones((len(sample), int(equation.panel.intercept)))
     return weigh(np.hstack([ones, sample.block[:, :-1]]), sample.weights)

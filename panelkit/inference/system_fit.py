@@ -10,7 +10,9 @@ import numpy as np
 from ..algebra import Floats
 from ..estimation.sur import Plan, SystemSolution
 from ..sample.systems import System
+from .conventions import CovarianceSpec
 from .covariance import Covariance
+from .system_covariance import system_covariance
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,11 +28,7 @@ class SystemFit:
     df_resid: int
     notes: tuple[str, ...] = ()
     log_jacobian: float = 0.0  # of weights or a row covariance
-
-    @property
-    def names(self) -> list[str]:
-        """Of all the coefficients."""
-        return coefficient_names(self.system)
+    row_root: Floats | None = None  # the Cholesky factor of that covariance
 
     @cached_property
     def whitened_resids(self) -> Floats:
@@ -45,11 +43,17 @@ class SystemFit:
         return np.asarray(resids @ (vectors * np.sqrt(np.abs(values)) @ vectors.T))
 
 
-def coefficient_names(system: System) -> list[str]:
-    """Name each coefficient ``{label}_{term}``."""
-    return [
-        f"{equation.label}_{term}"
-        for equation in system.equations
-        for term in ["Intercept"] * equation.recipe.formula.intercept
-        + list(equation.terms)
-    ]
+def infer_system(
+    system: System,
+    solution: SystemSolution,
+    plan: Plan,
+    spec: CovarianceSpec,
+    df: int,
+    title: str,
+) -> SystemFit:
+    """Estimate the covariance, and record the fit."""
+    covariance = system_covariance(system, solution, plan, spec, df)
+    jacobian = sum(each.panel.moments.log_weight for each in system.equations) / 2
+    return SystemFit(
+        title, system, plan, solution, covariance, spec.kind, df, log_jacobian=jacobian
+    )

@@ -11,6 +11,8 @@ from ..algebra.restrictions import Restrictions
 from .covariance import Covariance
 from .hypothesis import HypothesisTest
 
+ALL_ZERO = "all coefficients but the constant are zero"
+
 
 def wald(
     rules: Restrictions,

@@ -1,40 +1,68 @@
-"""What all single-equation models share: their arguments, and the end of a fit."""
+"""What all models share: checking their options, and the first steps of a fit.
+
+A fit reads in the order of the mathematics: sample, transform, solve, covariance,
+results.
+"""
 
 from __future__ import annotations
 
-import copy
-import inspect
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, Unpack
 
 import pandas as pd
 
-from ..compat.constructors import Categories, translate
+from ..compat.constructors import translate
+from ..compat.covariance_options import read_options
 from ..compat.models import ModelSpellings
-from ..errors import PanelError, flag, listing, unknown
-from ..estimation.regression import centred, panel_layout
-from ..formula.parsing import Formula, display, parse
+from ..errors import PanelError, flag, listing, one_of, unknown
+from ..formula.parsing import Formula, parse, term_name
 from ..frame.source import is_partitioned
-from ..inference.fit import Fit
-from ..inference.options import CovarianceSpec, read_options
+from ..inference.conventions import CovarianceSpec
+from ..options import Data, KeyOptions, SampleOptions, keywords, spelt_out
 from ..sample.build import Request, build_panel
 from ..sample.clusters import names_columns
 from ..sample.panel import Panel
-from .finish import Problem, finish
 
-SAMPLE = ("entity", "time", "weights", "time_step")
-_COMMON = ("drop_absorbed", "check_rank", "progress")
 _EFFECT_OPTIONS = ("entity_effects", "time_effects", "other_effects", "effects")
 
 
-def keywords(function: Any) -> tuple[str, ...]:
-    """Name the options that a function takes by keyword only."""
-    parameters = inspect.signature(function).parameters.values()
-    return tuple(each.name for each in parameters if each.kind is each.KEYWORD_ONLY)
+class Model:
+    """The options of any model."""
+
+    _options: ClassVar[type] = KeyOptions  # those of from_formula
+    _refused: ClassVar[Mapping[str, str]] = {}  # kinds of covariance, with the reasons
+    _instead: ClassVar[str] = (
+        "Use PanelOLS for fixed effects, or write dummies, as in 'y ~ x + C(year)'."
+    )
+    if TYPE_CHECKING:
+        fit: Callable[..., Any]
+
+    @classmethod
+    def _check_options(cls, options: Mapping[str, object]) -> None:
+        known = cls._options.__annotations__
+        for name in options.keys() - known:
+            if name in _EFFECT_OPTIONS:
+                raise PanelError(
+                    f"{cls.__name__} has no option {name}=. {cls._instead}"
+                )
+            raise unknown("option", name, known)
+
+    def _covariance(
+        self, options: Mapping[str, object], debiased: bool = True
+    ) -> CovarianceSpec:
+        """Read the covariance options, and refuse what this model cannot honour."""
+        spec = read_options(options, debiased, keywords(self.fit))
+        spec.refuse(type(self).__name__, self._refused)
+        return spec
 
 
-class Model(ModelSpellings):
+def formula_options(model: type[Model]) -> set[str]:
+    """Name what a model's ``from_formula`` takes, even if a subclass hides it."""
+    return set(model._options.__annotations__)  # noqa: SLF001
+
+
+class SingleEquation(Model, ModelSpellings):
     """A single-equation panel model. Make one with `from_formula`.
 
     Parameters
@@ -47,13 +75,11 @@ class Model(ModelSpellings):
         As in `from_formula`.
     """
 
-    _partitions: ClassVar[bool] = False  # whether it can run on Dask
-    _instead: ClassVar[str] = (
-        "Use PanelOLS for fixed effects, or write dummies, as in 'y ~ x + C(year)'."
-    )
-    _categories: Categories = {}  # noqa: RUF012 - replaced, never changed
-    _drop = _weighted = False
-    _build: Callable[[], Panel] | None = None  # set for a Dask frame
+    _options: ClassVar[type] = SampleOptions
+    _keys: tuple[str, ...] = ("entity",)  # those that it cannot do without
+    _runs_on_dask: ClassVar[bool] = False
+    _drop_absorbed = _weighted = False
+    _read_dask: Callable[[], Panel] | None = None
 
     def __init__(self, dependent: Any, exog: Any = None, **options: Any) -> None:
         if not isinstance(getattr(dependent, "index", None), pd.Index):
@@ -62,110 +88,75 @@ class Model(ModelSpellings):
                 f"index. For a formula, use {type(self).__name__}.from_formula."
             )
         formula, frame, self._categories = translate(dependent, exog)
-        self._setup(formula, frame, options)
+        self._draw_sample(formula, frame, options)
 
     @classmethod
+    @spelt_out(SampleOptions)
     def from_formula(
-        cls,
-        formula: str,
-        data: Any,
-        *,
-        entity: Hashable | None = None,
-        time: Hashable | None = None,
-        weights: Any = None,
-        time_step: Any = None,
-        **options: Any,
+        cls, formula: str, data: Data, **options: Unpack[SampleOptions]
     ) -> Self:
         """Make a model from a formula and a long frame.
 
         Parameters
         ----------
-        formula : str
-            In patsy's language. It has an intercept unless it says ``0 +``. It is
-            evaluated as Python, so it must not come from an untrusted source.
-        data : DataFrame
-            From pandas, Polars or Dask, or an Arrow table. It is never changed.
-        entity, time : str, optional
-            Columns or index levels. By default a two-level index is (entity, time).
-            ``entity`` alone serves models that need no time.
-        weights : str or array, optional
-            Analytic weights. A zero drops its row.
-        time_step : number or str, optional
-            The length of a period, for lags and differences: a number, a pandas
-            frequency, or ``"observed"`` for consecutive observed periods. By default it
-            is inferred.
         **options
-            The model's own, which its class lists, and these. ``drop_absorbed=True``
-            leaves out absorbed or collinear regressors, which are otherwise refused.
-            ``progress`` turns Dask's progress bars on or off.
-
-        Returns
-        -------
-        Model
+            See `SampleOptions`.
         """
-        model = cls.__new__(cls)
-        sample = dict(zip(SAMPLE, (entity, time, weights, time_step), strict=True))
-        model._setup(parse(formula), data, sample | options)
-        return model
+        return cls._from(parse(formula), data, options)
 
     @classmethod
-    def _on(cls, panel: Panel, **options: Any) -> Self:
-        """Make a model on a panel that is already built."""
+    def _from(cls, formula: Formula, data: Data, options: Mapping[str, Any]) -> Self:
         model = cls.__new__(cls)
-        model._configure(Request(panel.recipe.formula), **options)
-        model._panel = model._prepare(panel)
+        model._draw_sample(formula, data, options)  # noqa: SLF001
         return model
 
-    @classmethod
-    def _options(cls) -> tuple[str, ...]:
-        return (*SAMPLE, *_COMMON, *keywords(cls._configure))
-
-    def _configure(self, request: Request) -> Request:
-        """Take the model's own options, which a subclass adds as keywords."""
+    def _specify(self, request: Request, options: Mapping[str, Any]) -> Request:
+        """Take the model's own options, some of which may change the sample."""
         return request
 
-    def _prepare(self, panel: Panel) -> Panel:
-        """Check or extend the panel once it is built."""
+    def _complete(self, panel: Panel) -> Panel:
+        """Check the panel once it is built, or add columns to it."""
+        for key in self._keys:
+            panel.require(key, type(self).__name__)
         return panel
 
-    def _setup(self, formula: Formula, data: Any, options: dict[str, Any]) -> None:
-        request = self._read(formula, options)
-        self._drop = flag("drop_absorbed", options.get("drop_absorbed", False))
+    def _draw_sample(
+        self, formula: Formula, data: Data, options: Mapping[str, Any]
+    ) -> None:
+        request = self._request(formula, options)
+        self._drop_absorbed = flag("drop_absorbed", options.get("drop_absorbed", False))
         self._weighted = request.weights is not None
-        # The rank check costs nothing, so it runs whatever linearmodels' option says.
         flag("check_rank", options.get("check_rank", True))
         progress = options.get("progress")
         progress = None if progress is None else flag("progress", progress)
         if is_partitioned(data) and hasattr(data, "columns"):
             from ..distributed.panel import plan_partitioned
 
-            self._require_partitions()
-            self._build = plan_partitioned(request, data, progress)
+            self._check_dask()
+            self._read_dask = plan_partitioned(request, data, progress)
         elif progress:
             raise PanelError("progress=True applies to Dask frames only.")
         else:
-            self._panel = self._prepare(build_panel(request, data))
+            self._panel = self._complete(build_panel(request, data))
 
-    def _read(self, formula: Formula, options: dict[str, Any]) -> Request:
-        """Check the options against the model, and gather those that set the sample."""
-        known, model = self._options(), type(self).__name__
-        for name in options.keys() - known:
-            if name in _EFFECT_OPTIONS:
-                raise PanelError(f"{model} has no option {name}=. {self._instead}")
-            raise unknown("option", name, known)
-        if formula.effects and "other_effects" not in known:
-            written = listing(":".join(map(display, term)) for term in formula.effects)
+    def _request(self, formula: Formula, options: Mapping[str, Any]) -> Request:
+        """Check the formula and the options against the model."""
+        self._check_options(options)
+        model = type(self).__name__
+        if formula.effects and "other_effects" not in self._options.__annotations__:
+            written = listing(map(term_name, formula.effects))
             raise PanelError(f"{model} cannot absorb {written}. {self._instead}")
-        sample = {name: options[name] for name in options.keys() & SAMPLE}
-        own = {name: options[name] for name in options.keys() - {*SAMPLE, *_COMMON}}
-        request = self._configure(Request(formula, **sample), **own)
+        sample = {
+            name: options[name] for name in options.keys() & KeyOptions.__annotations__
+        }
+        request = self._specify(Request(formula, **sample), options)
         absorbs = request.formula.effects or request.other_effects is not None
         if not (formula.terms or formula.intercept or absorbs):
             raise PanelError("The model has nothing to estimate. Add a regressor.")
         return request
 
-    def _require_partitions(self) -> None:
-        if not self._partitions:
+    def _check_dask(self) -> None:
+        if not self._runs_on_dask:
             raise PanelError(
                 f"{type(self).__name__} needs its rows in memory. A Dask frame can be "
                 "fitted by PooledOLS, PanelOLS, BetweenOLS and one-way RandomEffects."
@@ -174,42 +165,45 @@ class Model(ModelSpellings):
     @cached_property
     def _panel(self) -> Panel:
         """A Dask frame is first read here, once `fit` has checked its options."""
-        assert self._build is not None
-        return self._prepare(self._build())
+        assert self._read_dask is not None
+        return self._complete(self._read_dask())
 
-    def _begin(
-        self,
-        options: Mapping[str, Any],
-        refused: Mapping[str, str] | None = None,
-        debiased: bool = True,
-    ) -> tuple[CovarianceSpec, Panel, dict[str, str]]:
-        """Read the covariance options, and attach any clusters to the panel."""
-        spec = read_options(options, keywords(self.fit), debiased)
-        spec.refuse(type(self).__name__, refused or {})
-        if self._build is not None and not all(map(names_columns, spec.clusters)):
+    def _sample(self, spec: CovarianceSpec) -> Panel:
+        """Return the panel, with the keys that the covariance needs."""
+        if self._read_dask is not None and not all(map(names_columns, spec.clusters)):
             raise PanelError("With a Dask frame, give clusters as column names.")
-        if spec.kind in ("kernel", "autocorrelated"):
-            self._panel.require("time", f"cov_type={spec.kind!r}")
-        return spec, *self._panel.clustered(spec.clusters)
+        for key in spec.keys:
+            self._panel.require(key, f"cov_type={spec.kind!r}")
+        return self._panel.clustered(spec.clusters)
 
-    def _as_fitted(self, fit: Fit) -> Self:
-        """The model that results refer to, whose names match their coefficients."""
-        if fit.shown.all():
-            return self
-        twin = copy.copy(self)
-        twin._estimated = fit.names
-        return twin
 
-    def _pooled(
-        self,
-        panel: Panel,
-        spec: CovarianceSpec,
-        clusters: dict[str, str],
-        title: str,
-        flat: str = "",
-    ) -> Fit:
-        """Fit least squares to the model's panel, or to one derived from it."""
-        centre = panel.centre
-        rows = panel.shards.map(lambda sample: centred(sample, centre))
-        problem = Problem(panel, rows, panel_layout(panel), centre, flat=flat)
-        return finish(problem, spec, clusters, title, self._drop)
+class ByOptions(SampleOptions, total=False):
+    """Those of a model that works on the groups of one key."""
+
+    by: Literal["entity", "time"]
+
+
+class ByKey(SingleEquation):
+    """A model that works on the groups of one key."""
+
+    _options = ByOptions
+
+    @classmethod
+    @spelt_out(ByOptions)
+    def from_formula(
+        cls, formula: str, data: Data, **options: Unpack[ByOptions]
+    ) -> Self:
+        """Make a model from a formula and a long frame.
+
+        Parameters
+        ----------
+        **options
+            See `ByOptions`.
+        by : {"entity", "time"}
+            Which groups to work on.
+        """
+        return cls._from(parse(formula), data, options)
+
+    def _specify(self, request: Request, options: Mapping[str, Any]) -> Request:
+        self._keys = (one_of("by", options.get("by", "entity"), ("entity", "time")),)
+        return request

@@ -2,40 +2,57 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Unpack
 
-from ..estimation.differences import differenced
-from ..results.single import PanelResults
-from .base import Model
+from ..errors import counted, warn
+from ..estimation.differences import first_differences
+from ..estimation.solver import solve
+from ..inference.fit import Fit, infer
+from ..options import CovarianceOptions, spelt_out
+from ..results.differences import FirstDifferenceResults
+from .base import SingleEquation
 
 
-class FirstDifferenceOLS(Model):
+class FirstDifferenceOLS(SingleEquation):
     """Least squares on changes between periods one step apart.
 
     The intercept is the drift; write ``0 +`` for none. Residuals are those of the
     changes, labelled by the later row. Fitted values are x'b in levels.
     """
 
+    _keys = ("entity", "time")
     _instead = (
         "Differencing removes entity effects already. For time effects, add C(year) "
         "and pass drop_absorbed=True."
     )
 
-    def fit(self, **covariance: Any) -> PanelResults:
+    @spelt_out(CovarianceOptions)
+    def fit(self, **options: Unpack[CovarianceOptions]) -> FirstDifferenceResults:
         """Estimate the model.
 
         Parameters
         ----------
-        **covariance
-            Such as ``cluster="firm"``; see :doc:`/standard_errors`.
+        **options
+            See `CovarianceOptions`.
 
         Returns
         -------
-        PanelResults
+        FirstDifferenceResults
         """
-        spec, panel, clusters = self._begin(covariance)
-        flat = "changes by the same amount in every period, or not at all"
-        fit = self._pooled(
-            differenced(panel), spec, clusters, "First-difference OLS", flat
-        )
-        return PanelResults(self._as_fitted(fit), fit, treatment="Differenced")
+        spec = self._covariance(options)
+        regression = first_differences(self._sample(spec))
+        solution = solve(regression, self._drop_absorbed)
+        fit = infer(regression, solution, spec, "First-difference OLS")
+        return FirstDifferenceResults(self, fit.noting(*_gap_notes(fit)))
+
+
+def _gap_notes(fit: Fit) -> list[str]:
+    possible = fit.panel.nobs - fit.panel.levels("entity")
+    if fit.nobs == possible:
+        return []
+    note = (
+        f"Dropped {possible - fit.nobs:,} of {counted(possible, 'difference')} that "
+        "would span a gap in an entity's periods."
+    )
+    warn(note)
+    return [note]

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from typing import Any, Self
+from dataclasses import replace
+from functools import partial
+from typing import Any, Self, Unpack
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import linalg
 
+from ..algebra import Floats
 from ..algebra.factor import Factor
 from ..algebra.groups import squares
 from ..compat.constructors import in_order_of
-from ..errors import PanelError, flag
-from ..estimation.regression import weigh
+from ..errors import PanelError
+from ..estimation.blocks import centred, weigh
+from ..estimation.layout import panel_layout
+from ..estimation.regression import Regression
 from ..estimation.sur import (
     EquationOLS,
     Plan,
@@ -22,22 +27,24 @@ from ..estimation.sur import (
     solve_system,
 )
 from ..formula.parsing import parse
-from ..inference.system_covariance import system_covariance
-from ..inference.system_fit import SystemFit
+from ..inference.system_fit import infer_system
+from ..options import CovarianceOptions, Data, KeyOptions, spelt_out
 from ..results.multivariate import MultivariateResults
-from ..sample.systems import build_multivariate
-from .system import (
-    SystemModel,
-    log_weights,
-    refuse_unknown,
-    symmetric,
-)
+from ..sample.systems import System, build_multivariate
+from .system import SystemModel, symmetric
+
+
+class MultivariateOptions(KeyOptions, total=False):
+    """What `MultivariateOLS.from_formula` takes."""
+
+    row_cov: ArrayLike | pd.DataFrame | None
 
 
 class MultivariateOLS(SystemModel):
     """Several responses on the same regressors. Make one with `from_formula`."""
 
-    _row_root: Any = None  # the Cholesky factor of row_cov
+    _options = MultivariateOptions
+    _row_root: Floats | None = None  # the Cholesky factor of row_cov
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         raise PanelError(
@@ -46,17 +53,9 @@ class MultivariateOLS(SystemModel):
         )
 
     @classmethod
+    @spelt_out(MultivariateOptions)
     def from_formula(
-        cls,
-        formula: str,
-        data: Any,
-        *,
-        entity: Hashable | None = None,
-        time: Hashable | None = None,
-        weights: Any = None,
-        time_step: Any = None,
-        row_cov: Any = None,
-        **options: Any,
+        cls, formula: str, data: Data, **options: Unpack[MultivariateOptions]
     ) -> Self:
         """Make a model from a formula such as ``"y1 + y2 ~ x"``.
 
@@ -65,99 +64,71 @@ class MultivariateOLS(SystemModel):
         formula : str
             The responses, added up on the left, and their regressors.
         data : DataFrame
-            Any frame. A row that lacks one response is dropped for all.
-        entity, time, time_step : optional
-            As for the other models; needed only for lags.
-        weights : str or array, optional
-            Analytic weights.
+            Any frame in memory; it needs keys only for lags. A row that lacks one
+            response is dropped for all.
+        **options
+            See `MultivariateOptions`.
         row_cov : matrix, optional
             A known covariance of the rows, for GLS. A DataFrame is matched by label.
-        **options
-            None are taken; a mistyped name is reported.
-
-        Returns
-        -------
-        MultivariateOLS
         """
-        refuse_unknown(options, ("row_cov",))
-        if isinstance(weights, dict) or (weights is not None and row_cov is not None):
+        cls._check_options(options)
+        weights, row_cov = options.get("weights"), options.get("row_cov")
+        several = isinstance(weights, dict) or getattr(weights, "shape", ())[1:] > (1,)
+        if several or (weights is not None and row_cov is not None):
             raise PanelError(
                 "Give one set of weights for all the responses, or row_cov, but not "
                 "both."
             )
-        model = cls.__new__(cls)
-        model._adopt(
-            build_multivariate(parse(formula), data, (entity, time, time_step), weights)
+        entity, time, step = map(options.get, ("entity", "time", "time_step"))
+        system = build_multivariate(parse(formula), data, (entity, time, step), weights)
+        model = cls._from(system, formula)
+        vars(model)["_row_root"] = (
+            None if row_cov is None else _row_root(row_cov, system)
         )
-        model.formula = formula
-        if isinstance(row_cov, pd.DataFrame):
-            row_cov = _in_row_order(row_cov, model._system.source.index)
-        if row_cov is not None:
-            matrix = symmetric(
-                row_cov, len(model._system.source), "row_cov", "of the frame's rows"
-            )
-            rows = model._system.equations[0].sample.rows
-            try:
-                model._row_root = np.linalg.cholesky(
-                    matrix if rows is None else matrix[np.ix_(rows, rows)]
-                )
-            except np.linalg.LinAlgError:
-                raise PanelError("row_cov must be positive definite.") from None
         return model
 
-    def fit(self, *, debiased: bool = True, **covariance: Any) -> MultivariateResults:
+    @spelt_out(CovarianceOptions)
+    def fit(self, **options: Unpack[CovarianceOptions]) -> MultivariateResults:
         """Estimate the model.
 
         Parameters
         ----------
         debiased : bool
-            Divide the error covariance by T - k, not by T as maximum likelihood does.
-        **covariance
-            Such as ``cov_type="robust"``; see :doc:`/standard_errors`.
+            Divide the error covariance by T - k, the default, and not by T as maximum
+            likelihood does.
+        **options
+            See `CovarianceOptions`.
 
         Returns
         -------
         MultivariateResults
         """
-        system, spec = self._system, self._covariance_options(covariance, ("debiased",))
-        jacobian, stages = log_weights(system), self._stages()
-        if self._row_root is not None:
-            jacobian = -len(stages) * float(np.log(self._row_root.diagonal()).sum())
-            if spec.kind != "unadjusted":
-                raise PanelError(
-                    "row_cov states the rows' covariance, so the coefficients' is "
-                    "the unadjusted one."
-                )
+        system, spec, root = self._system, self._covariance(options), self._row_root
+        if root is not None and spec.kind != "unadjusted":
+            raise PanelError(
+                "row_cov states the rows' covariance, so the coefficients' is the "
+                "unadjusted one."
+            )
+        stages, plan = self._stages(), Plan(gls=False, debiased=spec.debiased)
         require_regular(
             system, stages, "Leave a response out, or use SUR with method='ols'."
         )
-        plan = Plan(gls=False, debiased=flag("debiased", debiased))
         solution = solve_system(stages, plan, None)
         df = len(system.index) - stages[0].solution.rank
-        errors = system_covariance(system, solution, plan, spec, df)
-        title = (
-            "Multivariate OLS"
-            if self._row_root is None
-            else "Multivariate GLS, known row covariance"
-        )
-        return MultivariateResults(
-            self,
-            SystemFit(
-                title,
-                system,
-                plan,
-                solution,
-                errors,
-                spec.kind,
-                df,
-                log_jacobian=jacobian,
-            ),
-        )
+        fit = infer_system(system, solution, plan, spec, df, "Multivariate OLS")
+        if root is not None:
+            fit = replace(
+                fit,
+                title="Multivariate GLS, known row covariance",
+                log_jacobian=-len(stages) * float(np.log(root.diagonal()).sum()),
+                row_root=root,
+            )
+        return MultivariateResults(self, fit)
 
     def _stages(self) -> list[EquationOLS]:
         """Factorise [1 | X | Y] once, and read each response's regression from it."""
         equations = self._system.equations
-        sample, width = equations[0].sample, len(equations[0].terms)
+        sample, width = equations[0].sample, len(equations[0].panel.columns)
         data = np.array(
             [*sample.block.T[:-1], *(e.sample.block[:, -1] for e in equations)]
         ).T
@@ -173,9 +144,10 @@ class MultivariateOLS(SystemModel):
         for m, equation in enumerate(equations):
             own = np.append(np.arange(width), width + m)
             columns = np.append(0, 1 + own)
-            solution = solve_equation(
-                equation, Factor.of_short(factor.r[:, columns]), centre[own], raw[own]
-            )
+            part, panel = Factor.of_short(factor.r[:, columns]), equation.panel
+            rows = panel.shards.later(partial(centred, centre=centre[own]))
+            regression = Regression(panel, rows, part, panel_layout(panel), centre[own])
+            solution = solve_equation(equation.label, regression)
             basis = (
                 block[:, : 1 + width] @ solution.whitener if basis is None else basis
             )
@@ -190,6 +162,14 @@ class MultivariateOLS(SystemModel):
         return stages
 
 
-def _in_row_order(matrix: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
-    across = in_order_of(matrix, index, "row_cov").T
-    return in_order_of(across, index, "row_cov").T
+def _row_root(row_cov: Any, system: System) -> Floats:
+    index, rows = system.source.index, system.equations[0].sample.rows
+    if isinstance(row_cov, pd.DataFrame):
+        across = in_order_of(row_cov, index, "row_cov").T
+        row_cov = in_order_of(across, index, "row_cov").T
+    matrix = symmetric(row_cov, len(index), "row_cov", "of the frame's rows")
+    try:
+        used = matrix if rows is None else matrix[np.ix_(rows, rows)]
+        return np.asarray(np.linalg.cholesky(used))
+    except np.linalg.LinAlgError:
+        raise PanelError("row_cov must be positive definite.") from None

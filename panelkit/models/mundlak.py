@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache, partial
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
-from ..algebra import Floats
-from ..estimation.regression import pooled_factor, spanned
-from ..estimation.within import absorb
+from ..algebra import Bools, Floats
+from ..algebra.factor import independent
+from ..estimation.absorption import absorb
+from ..estimation.blocks import noise_in, pooled_factor
+from ..estimation.layout import Layout, panel_layout
+from ..formula.coefficients import Coefficient
 from ..frame.source import Source
 from ..sample.panel import Panel
 from ..sample.recipe import Recipe
-from ..sample.shards import Shards
 from .random import RandomEffects
 
 
@@ -21,21 +26,20 @@ from .random import RandomEffects
 class _WithMeans(Recipe):
     """Adds the fitted groups' means to new data. An unseen group brings its own."""
 
-    means: dict[str, pd.DataFrame] = field(
-        default_factory=dict
-    )  # columns by position in X
+    means: dict[str, tuple[str, pd.Series]] = field(default_factory=dict)  # with keys
 
-    def regressors(self, source: Source) -> Floats:
-        x, added = super().regressors(source), []
-        for key, table in self.means.items():
-            coded = self.labels(source, key)
-            own = (
-                pd.DataFrame(x[:, table.columns]).groupby(coded.codes).transform("mean")
-            )
-            places = coded.recoded(table.index).codes
-            values = np.where(places[:, None] < 0, own, table.to_numpy()[places])
-            added.append(np.where(coded.missing[:, None], np.nan, values))
-        return np.column_stack([x, *added])
+    def regressors(self, source: Source, wanted: Sequence[Coefficient]) -> Floats:
+        x = super().regressors(source, [replace(c, summary="") for c in wanted])
+        labels = cache(partial(self.labels, source))
+        for j, each in enumerate(wanted):
+            if each.summary:
+                key, table = self.means[each.name]
+                coded = labels(key)
+                own = pd.Series(x[:, j]).groupby(coded.codes).transform("mean")
+                places = coded.recoded(table.index).codes
+                values = np.where(places < 0, own, table.to_numpy()[places])
+                x[:, j] = np.where(coded.missing, np.nan, values)
+        return x
 
 
 class Mundlak(RandomEffects):
@@ -45,47 +49,50 @@ class Mundlak(RandomEffects):
     are zero is a test of random against fixed effects. A mean that adds nothing, such
     as that of a time-invariant regressor, is not added. Two-way models also add period
     means, named ``time_mean(x)``; if unbalanced, each mean is net of the other effect.
-
-    Parameters
-    ----------
-    effects : {"entity", "time", "twoway"}
-        Which effects are random.
     """
 
-    _partitions = False
+    _runs_on_dask = False
     _title = "Mundlak correlated random effects"
 
-    def _prepare(self, panel: Panel) -> Panel:
-        wider, tables = super()._prepare(panel), {}
-        sample, projections = panel.shards.only(), _projections(panel, self._keys)
+    def _complete(self, panel: Panel) -> Panel:
+        wider, tables = super()._complete(panel), {}
+        constant = panel_layout(panel).has_constant
+        sample, projections = (
+            panel.shards.only(),
+            _projections(panel, self._keys, constant),
+        )
         for key, word in zip(self._keys, ("mean", "time_mean"), strict=False):
             means = projections[key][:, :-1]
             rows = means[sample.groups_of(key)]
-            trial = _widened(wider, rows, panel.terms)
-            raw_norms = trial.raw_norms
-            raw_norms[len(wider.terms) : -1] = panel.raw_norms[:-1]
-            new = np.flatnonzero(
-                ~spanned(pooled_factor(trial), raw_norms)[len(wider.terms) :]
-            )
-            wider = _widened(
-                wider, rows[:, new], tuple(f"{word}({panel.terms[j]})" for j in new)
-            )
-            tables[key] = pd.DataFrame(means[:, new], sample.keys[key].labels, new)
+            added = [replace(each, summary=word) for each in panel.columns]
+            new = _informative(wider.widened(rows, added), panel.raw_norms[:-1])
+            wider = wider.widened(rows[:, new], list(compress(added, new)))
+            for j in np.flatnonzero(new):
+                tables[added[j].name] = (
+                    key,
+                    pd.Series(means[:, j], sample.keys[key].labels),
+                )
         return replace(wider, recipe=_WithMeans(**vars(panel.recipe), means=tables))
 
 
-def _projections(panel: Panel, keys: tuple[str, ...]) -> dict[str, Floats]:
+def _projections(
+    panel: Panel, keys: tuple[str, ...], constant: bool
+) -> dict[str, Floats]:
     """Each column's mean plus its effects: with one key, or in balance, group means."""
     rows, absorption = absorb(panel, keys)
     level, minors = absorption.centred(panel.centre)
     removed = rows.only().removed
     assert removed is not None
-    tables = {key: table + panel.centre for key, table in minors.items()}
+    # Without a constant to make up the difference, the mean is counted only once.
+    tables = {key: table + panel.centre * constant for key, table in minors.items()}
     return {**tables, absorption.keys[0]: removed + (panel.centre - level)}
 
 
-def _widened(panel: Panel, columns: Floats, names: tuple[str, ...]) -> Panel:
-    sample = panel.shards.only()
-    block = np.concatenate([sample.block.T[:-1], columns.T, sample.block.T[-1:]])
-    shards = Shards(replace(sample, block=np.asfortranarray(block.T)))
-    return replace(panel, shards=shards, terms=panel.terms + names)
+def _informative(trial: Panel, raw_norms: Floats) -> Bools:
+    """Mark which of the last columns, means of data of these sizes, add rank."""
+    first = len(trial.columns) - len(raw_norms)
+    factor, sizes = pooled_factor(trial), trial.raw_norms
+    sizes[first:-1] = raw_norms
+    if not trial.intercept:
+        factor = factor.times(Layout(trial.columns, False).basis(trial.centre))
+    return independent(factor.r[:, :-1], noise_in(factor, sizes)[:-1])[1 + first :]

@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Unpack
 
+from ..estimation.regression import pooled
+from ..estimation.solver import solve
+from ..inference.fit import infer
+from ..options import CovarianceOptions, spelt_out
 from ..results.single import PanelResults
-from .base import Model
+from .base import SingleEquation
 
 
-class PooledOLS(Model):
+class PooledOLS(SingleEquation):
     """Least squares on all the rows, with one intercept and one set of slopes.
+
+    It needs no panel keys: without them it is a plain regression.
 
     Examples
     --------
@@ -19,20 +25,23 @@ class PooledOLS(Model):
     0.1156
     """
 
-    _partitions = True
+    _keys = ()
+    _runs_on_dask = True
 
-    def fit(self, **covariance: Any) -> PanelResults:
+    @spelt_out(CovarianceOptions)
+    def fit(self, **options: Unpack[CovarianceOptions]) -> PanelResults:
         """Estimate the model.
 
         Parameters
         ----------
-        **covariance
-            Such as ``cluster="firm"``; see :doc:`/standard_errors`.
+        **options
+            See `CovarianceOptions`.
 
         Returns
         -------
         PanelResults
         """
-        spec, panel, clusters = self._begin(covariance)
-        fit = self._pooled(panel, spec, clusters, "Pooled OLS")
-        return PanelResults(self._as_fitted(fit), fit)
+        spec = self._covariance(options)
+        regression = pooled(self._sample(spec))
+        solution = solve(regression, self._drop_absorbed)
+        return PanelResults(self, infer(regression, solution, spec, "Pooled OLS"))

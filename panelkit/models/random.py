@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Mapping
 from numbers import Real
-from typing import Any
+from typing import Any, Literal, Self, Unpack
 
 import numpy as np
+import pandas as pd
 
 from ..errors import PanelError, flag, in_words, listing, one_of, warn
 from ..estimation.gls import Crossing, whiten
+from ..estimation.layout import panel_layout
 from ..estimation.likelihood import by_likelihood
-from ..estimation.regression import panel_layout
+from ..estimation.solver import solve
 from ..estimation.variance_components import ERROR, Components, Strata, by_moments
+from ..formula.parsing import parse
 from ..frame.keys import EFFECTS
+from ..inference.fit import infer
+from ..options import CovarianceOptions, Data, SampleOptions, spelt_out
 from ..results.random import ErrorStructure, RandomEffectsResults
 from ..sample.build import Request
 from ..sample.panel import Panel
-from .base import Model
-from .finish import Problem, finish
+from .base import SingleEquation
 
 _METHODS = {
     "swamy-arora": "Swamy-Arora",
@@ -30,13 +34,14 @@ _METHODS = {
 _KNOWN = "known variances"
 
 
-class RandomEffects(Model):
-    """Generalised least squares with random entity effects, time effects or both.
+class RandomOptions(SampleOptions, total=False):
+    """What `RandomEffects.from_formula` takes."""
 
-    Parameters
-    ----------
-    effects : {"entity", "time", "twoway"}
-        Which effects are random.
+    effects: Literal["entity", "time", "twoway"]
+
+
+class RandomEffects(SingleEquation):
+    """Generalised least squares with random entity effects, time effects or both.
 
     Examples
     --------
@@ -46,34 +51,50 @@ class RandomEffects(Model):
     7089.8
     """
 
-    _partitions = True
+    _runs_on_dask = True
     _title = "Random effects"
     _instead = "Choose its effects with effects='entity', 'time' or 'twoway'."
-    _keys: tuple[str, ...]
 
-    def _configure(self, request: Request, *, effects: str = "entity") -> Request:
-        self._keys = EFFECTS[one_of("effects", effects, EFFECTS)]
+    _options = RandomOptions
+
+    @classmethod
+    @spelt_out(RandomOptions)
+    def from_formula(
+        cls, formula: str, data: Data, **options: Unpack[RandomOptions]
+    ) -> Self:
+        """Make a model from a formula and a long frame.
+
+        Parameters
+        ----------
+        **options
+            See `RandomOptions`.
+        effects : {"entity", "time", "twoway"}
+            Which effects are random.
+        """
+        return cls._from(parse(formula), data, options)
+
+    def _specify(self, request: Request, options: Mapping[str, Any]) -> Request:
+        self._keys = EFFECTS[
+            one_of("effects", options.get("effects", "entity"), EFFECTS)
+        ]
         return request
 
-    def _require_partitions(self) -> None:
-        super()._require_partitions()
+    def _check_dask(self) -> None:
+        super()._check_dask()
         if len(self._keys) > 1:
             raise PanelError(
                 "Two-way random effects need their rows in memory. On a Dask frame, "
                 "use one-way."
             )
 
-    def _prepare(self, panel: Panel) -> Panel:
-        panel.require(self._keys[-1], "A random time effect")
-        return panel
-
+    @spelt_out(CovarianceOptions)
     def fit(
         self,
         *,
         method: str = "swamy-arora",
         small_sample: bool | None = None,
-        variances: Any = None,
-        **covariance: Any,
+        variances: Mapping[str, float] | pd.Series | None = None,
+        **options: Unpack[CovarianceOptions],
     ) -> RandomEffectsResults:
         """Estimate the variance components, then the coefficients.
 
@@ -87,8 +108,8 @@ class RandomEffects(Model):
             default is False for one-way Swamy-Arora and True otherwise.
         variances : dict or Series, optional
             Known components, by ``"entity"``, ``"time"`` and ``"idiosyncratic"``.
-        **covariance
-            Such as ``cluster="firm"``; see :doc:`/standard_errors`.
+        **options
+            See `CovarianceOptions`.
 
         Returns
         -------
@@ -98,7 +119,8 @@ class RandomEffects(Model):
         known = None if variances is None else _known(variances, self._keys, method)
         method = method if known is None else _KNOWN
         exact = self._small_sample(method, small_sample)
-        spec, panel, clusters = self._begin(covariance, debiased=method != "ml")
+        spec = self._covariance(options, debiased=method != "ml")
+        panel = self._sample(spec)
         strata = Strata.of(panel, panel_layout(panel), self._keys)
         crossing = Crossing.of(strata) if len(self._keys) == 2 else None
         components, converged = (
@@ -107,26 +129,14 @@ class RandomEffects(Model):
         notes = _notes(panel, components, converged) if known is None else ()
         components = {key: max(value, 0.0) for key, value in components.items()}
         gls = whiten(strata, components, crossing)
+        solution = solve(gls.regression, self._drop_absorbed)
         names = in_words([panel.key_name(key) for key in self._keys])
         title = f"{self._title}: {names} ({_METHODS.get(method, method)})"
-        problem = Problem(
-            panel, gls.rows, strata.layout, panel.centre, factor=gls.factor
-        )
-        fit = finish(problem, spec, clusters, title, self._drop)
-        if strata.layout.has_constant:  # as linearmodels measures R-squared
-            fit = replace(fit, total_ss=gls.centred_ss)
-        notes = fit.notes + notes
-        fit = replace(fit, effects=self._keys, by=self._keys[0], notes=notes)
+        fit = infer(gls.regression, solution, spec, title).noting(*notes)
         errors = ErrorStructure(
-            components,
-            method,
-            strata.within,
-            gls.major,
-            gls.minor_effects,
-            gls.log_det,
-            converged,
+            components, known is None, converged, strata.within, gls
         )
-        return RandomEffectsResults(self._as_fitted(fit), fit, errors=errors)
+        return RandomEffectsResults(self, fit, errors)
 
     def _small_sample(self, method: str, given: bool | None) -> bool:
         """Settle the option, and refuse what the method cannot honour."""
@@ -142,7 +152,7 @@ class RandomEffects(Model):
                 "With weights, only one-way Swamy-Arora with small_sample=False is "
                 "defined."
             )
-        if method == "ml" and self._build is not None:
+        if method == "ml" and self._read_dask is not None:
             raise PanelError(
                 "method='ml' needs its rows in memory, not in a Dask frame."
             )

@@ -2,37 +2,41 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Real
 from types import SimpleNamespace
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..algebra import Floats
 from ..algebra.restrictions import Restrictions
 from ..algebra.systems import SingularError, inverse_root
-from ..compat.constructors import as_frame, translate_system
-from ..errors import PanelError, flag, listing, one_of, unknown, warn, whole
+from ..compat.constructors import as_frame, translate_system, without_label
+from ..errors import PanelError, flag, listing, one_of, warn, whole
 from ..estimation.sur import Plan, SystemSolution, by_ols, require_regular, solve_system
+from ..formula.lookup import Lookup
 from ..formula.parsing import parse
-from ..inference.restrictions import essential, read_restrictions
-from ..inference.system_covariance import system_covariance
-from ..inference.system_fit import SystemFit
+from ..inference.restrictions import read_restrictions
+from ..inference.system_fit import infer_system
+from ..inference.system_restrictions import system_restrictions
+from ..options import CovarianceOptions, Data, KeyOptions, Rules, spelt_out
 from ..results.system import SystemResults
+from ..results.system_prediction import predict_system
 from ..sample.build import Request
 from ..sample.systems import build_by_entity, build_system, read_equations
-from .base import keywords
-from .system import (
-    SystemModel,
-    log_weights,
-    refuse_unknown,
-    symmetric,
-)
+from .system import SystemModel, checked, symmetric
 
 _WAY_OUT = "Drop an equation, or fit with full_cov=False or method='ols'."
+
+
+class SUROptions(KeyOptions, total=False):
+    """What `SUR.from_formula` takes."""
+
+    sigma: ArrayLike | pd.DataFrame | None
 
 
 class SUR(SystemModel):
@@ -54,6 +58,7 @@ class SUR(SystemModel):
     0.1289
     """
 
+    _options = SUROptions
     _sigma: Floats | None = None
     _rules: Restrictions | None = None
 
@@ -64,29 +69,14 @@ class SUR(SystemModel):
             )
         formulas, frame, weights = translate_system(equations)
         system = build_system(formulas, frame, None, weights)
-        bare = [
-            replace(
-                e,
-                response=e.response[len(e.label) + 2 :],
-                terms=tuple(t[len(e.label) + 2 :] for t in e.terms),
-            )
-            for e in system.equations
-        ]
-        self._adopt(replace(system, equations=tuple(bare)))
-        self._read_sigma(sigma)
+        bare = tuple(map(without_label, system.equations))
+        self._system = checked(replace(system, equations=bare))
+        self._sigma = _read_sigma(sigma, system.labels)
 
     @classmethod
+    @spelt_out(SUROptions)
     def from_formula(
-        cls,
-        formula: str | Mapping[Any, str],
-        data: Any,
-        *,
-        entity: Hashable | None = None,
-        time: Hashable | None = None,
-        weights: Any = None,
-        time_step: Any = None,
-        sigma: Any = None,
-        **options: Any,
+        cls, formula: str | Mapping[Any, str], data: Data, **options: Unpack[SUROptions]
     ) -> Self:
         """Make a system from formulas.
 
@@ -94,37 +84,31 @@ class SUR(SystemModel):
         ----------
         formula : str or dict
             One formula gives an equation for each entity of a panel. A dict by label,
-            or ``"{a: y1 ~ x} {b: y2 ~ z}"``, gives those equations on any frame. Rows
-            or periods that one equation lacks are dropped from all.
+            or ``"{a: y1 ~ x} {b: y2 ~ z}"``, gives those equations on any frame, which
+            then needs keys only for lags. Rows or periods that one equation lacks are
+            dropped from all.
         data : DataFrame
             From pandas or Polars, or an Arrow table.
-        entity, time, time_step : optional
-            As for the other models. Labelled equations need them only for lags.
-        weights : str, array or dict, optional
+        **options
+            See `SUROptions`.
+        weights : str, array, dict or DataFrame, optional
             Analytic weights, for all equations or by label.
         sigma : matrix, optional
             The error covariance, if it is known.
-        **options
-            None are taken; a mistyped name is reported.
-
-        Returns
-        -------
-        SUR
         """
-        refuse_unknown(options, ("sigma",))
-        model, equations = cls.__new__(cls), read_equations(formula)
+        cls._check_options(options)
+        entity, time, step = map(options.get, ("entity", "time", "time_step"))
+        weights, equations = options.get("weights"), read_equations(formula)
         if equations is None:
-            model._adopt(
-                build_by_entity(
-                    Request(parse(formula), entity, time, weights, time_step), data
-                )
+            system = build_by_entity(
+                Request(parse(formula), entity, time, weights, step), data
             )
         else:
-            model._adopt(
-                build_system(equations, data, (entity, time, time_step), weights)
-            )
-        model.formula = formula if isinstance(formula, str) else dict(formula)
-        model._read_sigma(sigma)
+            system = build_system(equations, data, (entity, time, step), weights)
+        model = cls._from(
+            system, formula if isinstance(formula, str) else dict(formula)
+        )
+        vars(model)["_sigma"] = _read_sigma(options.get("sigma"), system.labels)
         return model
 
     @classmethod
@@ -133,28 +117,9 @@ class SUR(SystemModel):
         responses = as_frame(dependent, "dependent")
         return cls({name: (column, exog) for name, column in responses.items()})
 
-    def _read_sigma(self, sigma: Any) -> None:
-        if sigma is None:
-            return
-        labels = self._system.labels
-        if isinstance(sigma, pd.DataFrame) and not sigma.columns.equals(
-            pd.RangeIndex(len(labels))
-        ):
-            sigma = sigma.rename(index=str, columns=str)
-            if not set(sigma.index) == set(sigma.columns) == set(labels):
-                raise PanelError(
-                    f"sigma must be labelled {listing(labels)} on both sides."
-                )
-            sigma = sigma.loc[labels, labels]
-        self._sigma = symmetric(sigma, len(labels), "sigma", "equation")
-        try:
-            inverse_root(self._sigma)
-        except SingularError:
-            raise PanelError("sigma is singular, or not positive definite.") from None
-
     def add_constraints(self, r: Any, q: Any = None) -> None:
         """Impose ``r @ params = q`` on later fits, in place of any earlier rules."""
-        self._rules = read_restrictions(r, q, self.param_names)
+        self._rules = read_restrictions(r, q, Lookup(self._system.coefficients))
 
     def reset_constraints(self) -> None:
         """Remove what `add_constraints` imposed."""
@@ -177,6 +142,7 @@ class SUR(SystemModel):
             [e.response for e in equations],
         )
 
+    @spelt_out(CovarianceOptions)
     def fit(
         self,
         *,
@@ -185,10 +151,9 @@ class SUR(SystemModel):
         iter_limit: int | None = None,
         tol: float | None = None,
         full_cov: bool = True,
-        constraints: Any = None,
+        constraints: Rules | None = None,
         common: str | list[str] | None = None,
-        debiased: bool = False,
-        **covariance: Any,
+        **options: Unpack[CovarianceOptions],
     ) -> SystemResults:
         """Estimate the system.
 
@@ -210,80 +175,54 @@ class SUR(SystemModel):
             Terms whose coefficient is the same in all equations.
         debiased : bool
             Correct the error covariance for degrees of freedom, and use Student's t.
-        **covariance
-            Such as ``cov_type="robust"``; see :doc:`/standard_errors`.
+            False by default.
+        **options
+            See `CovarianceOptions`.
 
         Returns
         -------
         SystemResults
         """
-        system = self._system
-        spec = self._covariance_options(covariance, keywords(self.fit))
+        system, spec = self._system, self._covariance(options, debiased=False)
         method = one_of("method", "gls" if method is None else method, ("gls", "ols"))
-        full, debiased = flag("full_cov", full_cov), flag("debiased", debiased)
-        plan = Plan(method == "gls", full, debiased, self._sigma)
+        full = flag("full_cov", full_cov)
+        plan = Plan(method == "gls", full, spec.debiased, self._sigma)
         plan = _iterated(plan, flag("iterate", iterate), iter_limit, tol)
-        rules = self._restrictions(constraints, common)
+        rules = system_restrictions(system, self._rules, constraints, common)
         stages = [by_ols(equation) for equation in system.equations]
         if plan.gls and plan.sigma is None:
             require_regular(system, stages, _WAY_OUT, full, rules)
         solution = solve_system(stages, plan, rules)
         df = len(stages) * len(system.index) - solution.root.shape[1]
-        fit = SystemFit(
-            title="Seemingly unrelated regressions" if plan.gls else "System OLS",
-            system=system,
-            plan=plan,
-            solution=solution,
-            covariance=system_covariance(system, solution, plan, spec, df),
-            cov_type=spec.kind,
-            df_resid=df,
-            notes=_notes(solution, plan, rules),
-            log_jacobian=log_weights(system),
-        )
-        return SystemResults(self, fit)
+        title = "Seemingly unrelated regressions" if plan.gls else "System OLS"
+        fit = infer_system(system, solution, plan, spec, df, title)
+        return SystemResults(self, replace(fit, notes=_notes(solution, plan, rules)))
 
-    def _restrictions(self, constraints: Any, common: Any) -> Restrictions | None:
-        names, given = self.param_names, [self._rules]
-        if constraints is not None:
-            given.append(read_restrictions(constraints, None, names))
-        if common is not None:
-            terms = common if isinstance(common, list | tuple) else [common]
-            given += [self._common(term) for term in terms]
-        parts = [rules for rules in given if rules is not None]
-        rules = essential(sum(parts[1:], parts[0])) if parts else None
-        if rules is not None and len(rules.matrix) == len(names):
+    def predict(
+        self,
+        params: ArrayLike | pd.Series,
+        *,
+        equations: Mapping[str, Any] | None = None,
+        data: Data | None = None,
+    ) -> pd.DataFrame:
+        """Return each equation's x'b, for coefficients of your own.
+
+        Parameters
+        ----------
+        params : array or Series
+            One for each of `param_names`.
+        equations, data
+            New designs or new data, as in `SystemResults.predict`.
+        """
+        names = self.param_names
+        if (equations is None) == (data is None) or np.size(params) != len(names):
             raise PanelError(
-                "The constraints fix every coefficient, so there is nothing to "
-                "estimate."
+                f"Give {len(names)} coefficients, and either equations= or data=."
             )
-        return rules if rules is not None and len(rules.matrix) else None
-
-    def _common(self, term: Any) -> Restrictions:
-        """Tie a coefficient, or all those of one term, across the equations."""
-        places, found = {name: j for j, name in enumerate(self.param_names)}, []
-        shared = None
-        for equation in self._system.equations:
-            own = dict(zip(equation.terms, equation.recipe.coder.terms, strict=True))
-            if equation.recipe.formula.intercept:
-                own["Intercept"] = "Intercept"
-            columns = [name for name, owner in own.items() if term in (name, owner)]
-            if not columns:
-                raise unknown(
-                    f"term of equation {equation.label!r} in common=:", term, own
-                )
-            shared = shared or columns
-            if columns != shared:
-                raise PanelError(
-                    f"common={term!r} has different columns in different equations."
-                )
-            found.append([places[f"{equation.label}_{name}"] for name in columns])
-        grid = np.array(found)
-        matrix = np.zeros((grid[1:].size, len(places)))
-        matrix[np.arange(len(matrix)), grid[1:].ravel()] = 1
-        matrix[np.arange(len(matrix)), np.tile(grid[0], len(grid) - 1)] = -1
-        return Restrictions(
-            matrix, np.zeros(len(matrix)), (f"common {term}",) * len(matrix)
-        )
+        if isinstance(params, pd.Series) and set(params.index) == set(names):
+            params = params[names]
+        coef = np.ravel(np.asarray(params, dtype=float))
+        return predict_system(self._system, coef, equations, data)
 
 
 def _iterated(plan: Plan, iterate: bool, limit: int | None, tol: float | None) -> Plan:
@@ -327,3 +266,21 @@ def _notes(
                 "errors or the same regressors."
             )
     return tuple(notes)
+
+
+def _read_sigma(sigma: Any, labels: list[str]) -> Floats | None:
+    if sigma is None:
+        return None
+    if isinstance(sigma, pd.DataFrame) and not sigma.columns.equals(
+        pd.RangeIndex(len(labels))
+    ):
+        sigma = sigma.rename(index=str, columns=str)
+        if not set(sigma.index) == set(sigma.columns) == set(labels):
+            raise PanelError(f"sigma must be labelled {listing(labels)} on both sides.")
+        sigma = sigma.loc[labels, labels]
+    matrix = symmetric(sigma, len(labels), "sigma", "equation")
+    try:
+        inverse_root(matrix)
+    except SingularError:
+        raise PanelError("sigma is singular, or not positive definite.") from None
+    return matrix

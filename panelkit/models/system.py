@@ -2,24 +2,30 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
 from ..algebra import Floats
-from ..errors import PanelError, unknown
-from ..inference.options import CovarianceSpec, read_options
-from ..inference.system_fit import coefficient_names
+from ..errors import PanelError
+from ..estimation.solver import without_redundant_references
+from ..formula.coefficients import names_of
+from ..inference.conventions import CovarianceSpec
 from ..sample.systems import System
-from .base import SAMPLE
+from .base import Model
 
 
-class SystemModel:
+class SystemModel(Model):
     """Several equations on the same rows."""
 
     _system: System
-    formula: Any = None
+    _refused: ClassVar[Mapping[str, str]] = {
+        "autocorrelated": "use 'kernel', or cluster by entity"
+    }
+    formula: str | dict[Any, str] | None = None
 
     def __repr__(self) -> str:
         system = self._system
@@ -31,7 +37,7 @@ class SystemModel:
     @property
     def param_names(self) -> list[str]:
         """The coefficients' names, ``{label}_{term}``."""
-        return coefficient_names(self._system)
+        return names_of(self._system.coefficients)
 
     exog_names = param_names
 
@@ -40,23 +46,16 @@ class SystemModel:
         """The responses' names."""
         return ", ".join(dict.fromkeys(e.response for e in self._system.equations))
 
-    def _adopt(self, system: System) -> None:
-        names = pd.Index(coefficient_names(system))
-        if not names.is_unique:
-            raise PanelError(
-                f"Two coefficients would be named {names[names.duplicated()][0]!r}. "
-                "Change a label."
-            )
-        self._system = system
+    @classmethod
+    def _from(cls, system: System, formula: str | dict[Any, str]) -> Self:
+        model = cls.__new__(cls)
+        vars(model).update(_system=checked(system), formula=formula)
+        return model
 
-    def _covariance_options(
-        self, options: dict[str, Any], own: tuple[str, ...]
+    def _covariance(
+        self, options: Mapping[str, object], debiased: bool = True
     ) -> CovarianceSpec:
-        spec = read_options(options, own)
-        spec.refuse(
-            type(self).__name__,
-            {"autocorrelated": "use 'kernel', or cluster by entity"},
-        )
+        spec = super()._covariance(options, debiased)
         if spec.extra_df or spec.count_effects is not None:
             raise PanelError(
                 "A system absorbs no effects, so it takes no auto_df, count_effects "
@@ -65,10 +64,20 @@ class SystemModel:
         return spec
 
 
-def refuse_unknown(options: dict[str, Any], known: tuple[str, ...]) -> None:
-    """Refuse whatever ``from_formula`` has left over."""
-    for name in options:
-        raise unknown("option", name, (*SAMPLE, *known))
+def checked(system: System) -> System:
+    """Leave out redundant reference levels, and refuse names that clash."""
+    equations = (
+        replace(e, panel=without_redundant_references(e.panel))
+        for e in system.equations
+    )
+    system = replace(system, equations=tuple(equations))
+    names = pd.Index(names_of(system.coefficients))
+    if not names.is_unique:
+        raise PanelError(
+            f"Two coefficients would be named {names[names.duplicated()][0]!r}. "
+            "Change a label."
+        )
+    return system
 
 
 def symmetric(given: Any, size: int, option: str, what: str) -> Floats:
@@ -86,9 +95,3 @@ def symmetric(given: Any, size: int, option: str, what: str) -> Floats:
     if (np.abs(matrix - matrix.T) > 1e-8 * spread * spread[:, None]).any():
         raise PanelError(f"{option} must be symmetric.")
     return matrix
-
-
-def log_weights(system: System) -> float:
-    """The weights' part of the log-likelihood."""
-    weights = (equation.sample.weights for equation in system.equations)
-    return float(sum(np.log(each).sum() / 2 for each in weights if each is not None))

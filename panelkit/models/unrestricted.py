@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Unpack
 
 from ..errors import PanelError, flag
 from ..estimation.group_regressions import GroupRegressions
-from ..estimation.regression import require_freedom
-from ..inference.options import read_options
+from ..estimation.solver import require_freedom, without_redundant_references
+from ..options import CovarianceOptions, spelt_out
 from ..results.unrestricted import UnrestrictedResults
-from .between import ByKey
+from .base import ByKey
 
 
 class UnrestrictedOLS(ByKey):
@@ -17,11 +17,6 @@ class UnrestrictedOLS(ByKey):
 
     A coefficient that a group cannot identify is NaN. If a regressor is constant in a
     group, and not zero, that goes for the intercept too.
-
-    Parameters
-    ----------
-    by : {"entity", "time"}
-        Which groups to fit.
     """
 
     _instead = (
@@ -29,36 +24,34 @@ class UnrestrictedOLS(ByKey):
         "by='entity' or by='time'."
     )
 
+    @spelt_out(CovarianceOptions)
     def fit(
-        self, *, common_variance: bool = False, **covariance: Any
+        self, *, common_variance: bool = False, **options: Unpack[CovarianceOptions]
     ) -> UnrestrictedResults:
-        """Estimate the model.
+        """Estimate the model. Only the unadjusted covariance is offered.
 
         Parameters
         ----------
         common_variance : bool
             Base all standard errors on one pooled residual variance, not each group's.
-        **covariance
-            Only the unadjusted covariance is offered.
+        **options
+            See `CovarianceOptions`.
 
         Returns
         -------
         UnrestrictedResults
         """
-        spec = read_options(covariance, ("common_variance",))
-        if (
-            spec.kind != "unadjusted"
-            or not spec.debiased
-            or spec.extra_df
-            or self._drop
-        ):
+        spec = self._covariance(options)
+        classical = spec.kind == "unadjusted" and spec.debiased and not spec.extra_df
+        if not classical or self._drop_absorbed:
             raise PanelError(
                 "UnrestrictedOLS has classical standard errors only, and marks "
                 "dependent regressors NaN group by group. For a robust average, use "
                 "MeanGroup."
             )
-        separate = GroupRegressions.of(self._panel, self._by)
-        require_freedom(self._panel.nobs, int(separate.fits.rank.sum()))
+        panel = without_redundant_references(self._sample(spec))
+        groups = GroupRegressions.of(panel, self._keys[0])
+        require_freedom(panel.nobs, int(groups.fits.rank.sum()))
         return UnrestrictedResults(
-            self, separate, flag("common_variance", common_variance)
+            self, groups, flag("common_variance", common_variance)
         )

@@ -2,37 +2,41 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
-
-import pandas as pd
+from typing import Any, Self, Unpack
 
 from ..errors import flag, in_words
-from ..estimation.regression import panel_layout
-from ..estimation.within import Absorption, absorb
+from ..estimation.absorbed import Absorption
+from ..estimation.regression import pooled
+from ..estimation.solver import solve
+from ..estimation.within import within
+from ..formula.parsing import parse
+from ..inference.fit import infer
+from ..options import Clusters, CovarianceOptions, Data, SampleOptions, spelt_out
 from ..results.fixed import FixedEffectsResults
-from ..results.single import PanelResults
 from ..sample.build import Request
-from ..sample.one_row_a_group import traits
-from .base import Model
-from .finish import Problem, finish
-from .pooled import PooledOLS
+from ..sample.panel import Panel
+from .base import SingleEquation
+
+_ALGORITHMS = ("use_lsdv", "use_lsmr", "low_memory")
 
 
-class PanelOLS(Model):
+class WithinOptions(SampleOptions, total=False):
+    """What `PanelOLS.from_formula` takes."""
+
+    entity_effects: bool
+    time_effects: bool
+    other_effects: Clusters | None
+    singletons: bool
+
+
+class PanelOLS(SingleEquation):
     """The within estimator, with any number of fixed effects.
 
     Name the effects in the formula: ``EntityEffects``, ``TimeEffects``, or after a bar,
     as in ``y ~ x | worker + year + industry:year``. With none it is pooled OLS.
-
-    Parameters
-    ----------
-    entity_effects, time_effects : bool
-        The same as the words in the formula.
-    other_effects : str, list of str, Series or DataFrame, optional
-        More variables to absorb.
-    singletons : bool
-        False drops rows that are alone in a group, repeatedly until none is.
+    ``firm[year]`` gives each firm an intercept and a trend.
 
     Examples
     --------
@@ -42,107 +46,83 @@ class PanelOLS(Model):
     0.3101 F(9, 188)
     """
 
-    _partitions = True
+    _runs_on_dask = True
     _instead = (
         "Name the effects in the formula, as in 'y ~ x + EntityEffects + TimeEffects'."
     )
 
-    def _configure(
-        self,
-        request: Request,
-        *,
-        entity_effects: bool = False,
-        time_effects: bool = False,
-        other_effects: Any = None,
-        singletons: bool = True,
-    ) -> Request:
-        asked = {
-            "EntityEffects": flag("entity_effects", entity_effects),
-            "TimeEffects": flag("time_effects", time_effects),
-        }
-        named = [(word,) for word, wanted in asked.items() if wanted]
+    _options = WithinOptions
+    _keys = ()
+
+    @classmethod
+    @spelt_out(WithinOptions)
+    def from_formula(
+        cls, formula: str, data: Data, **options: Unpack[WithinOptions]
+    ) -> Self:
+        """Make a model from a formula and a long frame.
+
+        Without panel keys, the first effect after the bar is the entity.
+
+        Parameters
+        ----------
+        **options
+            See `WithinOptions`.
+        entity_effects, time_effects : bool
+            The same as ``EntityEffects`` and ``TimeEffects`` in the formula.
+        other_effects : str, list of str, Series or DataFrame, optional
+            More variables to absorb.
+        singletons : bool
+            False drops rows that are alone in a group, repeatedly until none is.
+        """
+        return cls._from(parse(formula), data, options)
+
+    def _specify(self, request: Request, options: Mapping[str, Any]) -> Request:
+        words = {"entity_effects": "EntityEffects", "time_effects": "TimeEffects"}
+        named = [(word,) for k, word in words.items() if flag(k, options.get(k, False))]
         formula = replace(request.formula, effects=(*named, *request.formula.effects))
         return replace(
             request,
             formula=formula,
-            other_effects=other_effects,
-            singletons=flag("singletons", singletons),
+            other_effects=options.get("other_effects"),
+            singletons=flag("singletons", options.get("singletons", True)),
         )
 
+    @spelt_out(CovarianceOptions, last=_ALGORITHMS)
     def fit(
         self,
         *,
         use_lsdv: bool = False,
         use_lsmr: bool = False,
         low_memory: bool | None = None,
-        **covariance: Any,
+        **options: Unpack[CovarianceOptions],
     ) -> FixedEffectsResults:
         """Estimate the model.
 
         Parameters
         ----------
+        **options
+            See `CovarianceOptions`.
         use_lsdv, use_lsmr, low_memory : bool
             linearmodels' choices among algorithms for one and the same estimate. That
             estimate is returned, in memory linear in the rows, whichever is set.
-        **covariance
-            Such as ``cluster="firm"``; see :doc:`/standard_errors`.
 
         Returns
         -------
         FixedEffectsResults
         """
-        for name, value in {
-            "use_lsdv": use_lsdv,
-            "use_lsmr": use_lsmr,
-            "low_memory": low_memory or False,
-        }.items():
-            flag(name, value)
-        spec, panel, clusters = self._begin(covariance)
-        effects = panel.recipe.effects
-        if not effects:
-            fit = self._pooled(panel, spec, clusters, "Pooled OLS")
-            note = (
-                "No effects were named, so this is pooled OLS. Add EntityEffects to "
-                "absorb them."
-            )
-            fit = replace(fit, notes=(*fit.notes, note))
-            return FixedEffectsResults(self._as_fitted(fit), fit, absorption=None)
-        keys, names = tuple(e.key for e in effects), in_words([e.name for e in effects])
-        layout = panel_layout(panel)
-        rows, absorption = absorb(panel, keys)
-        centre = (
-            panel.centre * layout.has_constant
-        )  # without a constant, nothing is added back
-        problem = Problem(
-            panel,
-            rows,
-            layout,
-            centre,
-            absorption,
-            f"is absorbed by the {names} effects",
-        )
-        fit = finish(
-            problem,
-            spec,
-            clusters,
-            f"Within estimator: {names} fixed effects",
-            self._drop,
-        )
+        for name, value in zip(
+            _ALGORITHMS, (use_lsdv, use_lsmr, low_memory), strict=True
+        ):
+            flag(name, value or False)
+        spec = self._covariance(options)
+        panel = self._sample(spec)
+        keys = tuple(effect.key for effect in panel.recipe.effects)
+        regression = within(panel, keys) if keys else pooled(panel)
+        solution = solve(regression, self._drop_absorbed)
+        fit = infer(regression, solution, spec, _title(panel))
         by = "time" if "time" in keys and "entity" not in keys else "entity"
-        fit = replace(fit, effects=keys, by=by, notes=fit.notes + _notes(absorption))
-        return FixedEffectsResults(
-            self._as_fitted(fit), fit, absorption=absorption, treatment="Fixed"
-        )
-
-    def _second_stage(
-        self, key: str, intercepts: pd.Series, formula: str, covariance: dict[str, Any]
-    ) -> PanelResults:
-        wanted, frame = traits(
-            self._panel, key, intercepts, formula, covariance.get("cluster")
-        )
-        model = PooledOLS.__new__(PooledOLS)
-        model._setup(wanted, frame, {"entity": frame.index.name})
-        return model.fit(**covariance)
+        fit = replace(fit, effects=keys, by=by).noting(*_notes(regression.absorption))
+        return FixedEffectsResults(self, fit)
 
     def _has(self, key: str) -> bool:
         return any(effect.key == key for effect in self._panel.recipe.effects)
@@ -160,18 +140,30 @@ class PanelOLS(Model):
     @property
     def other_effects(self) -> bool:
         """Whether any others are."""
-        return any(effect.factors for effect in self._panel.recipe.effects)
+        return any(e.key not in ("entity", "time") for e in self._panel.recipe.effects)
 
 
-def _notes(absorption: Absorption) -> tuple[str, ...]:
-    if len(absorption.keys) > 2:
-        return (
-            "With three or more sets of effects, the degrees of freedom are "
-            "conservative.",
-        )
-    if absorption.components > 1:
-        return (
+def _title(panel: Panel) -> str:
+    names = in_words([effect.title for effect in panel.recipe.effects])
+    return f"Within estimator: {names} fixed effects" if names else "Pooled OLS"
+
+
+def _notes(absorption: Absorption | None) -> list[str]:
+    if absorption is None:
+        return [
+            "No effects were named, so this is pooled OLS. Add EntityEffects to "
+            "absorb them."
+        ]
+    if absorption.slopes:
+        return []
+    if absorption.minor is not None and not absorption.minor.exact:
+        return [
+            "With three or more large sets of effects, the degrees of freedom are "
+            "conservative."
+        ]
+    if len(absorption.keys) == 2 and absorption.components > 1:
+        return [
             f"The effects are disconnected, in {absorption.components:,} components, "
-            "and can be compared only within a component.",
-        )
-    return ()
+            "and can be compared only within a component."
+        ]
+    return []

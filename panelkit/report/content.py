@@ -25,7 +25,7 @@ def plain(text: str) -> str:
 
 def one_line(text: str) -> str:
     """Turn control characters, which no format can show in a cell, into spaces."""
-    return re.sub(r"[\x00-\x1f\x7f]", " ", text)
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", " ", text)
 
 
 @dataclass(frozen=True)

@@ -43,6 +43,21 @@ _ESCAPES = {
 for _char in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ":  # pdflatex cannot read Greek as text
     _name = unicodedata.name(_char).split()[-1].replace("LAMDA", "LAMBDA")
     _ESCAPES[_char] = f"$\\{_name.title() if _char.isupper() else _name.lower()}$"
+_ESCAPES["\u03c2"] = r"$\varsigma$"
+# The other Greek letters look like Latin ones, and have no command.
+_ESCAPES |= zip(
+    "\u0391\u0392\u0395\u0396\u0397\u0399\u039a\u039c"
+    "\u039d\u039f\u03a1\u03a4\u03a5\u03a7\u03bf",
+    "ABEZHIKMNOPTYXo",
+    strict=True,
+)
+for _char in map(chr, range(0x370, 0x400)):  # accents and variant forms
+    _base, *_marks = list(unicodedata.normalize("NFKD", _char))
+    if _char not in _ESCAPES and _base in _ESCAPES:
+        _plain = _ESCAPES[_base].strip("$")
+        _ESCAPES[_char] = (
+            rf"$\acute{{{_plain}}}$" if "\u0301" in _marks else _ESCAPES[_base]
+        )
 _TABLE = str.maketrans(_ESCAPES)
 
 # Notes are as wide as the table, and a table wider than the text shrinks if it can.

@@ -31,6 +31,11 @@ def _inert(text: str) -> str:
     return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
+def _inert_anywhere(text: str) -> str:
+    """Guard each piece, since some spreadsheets split a line at semicolons."""
+    return ";".join(map(_inert, text.split(";")))
+
+
 def _csv_rows(grid: Grid) -> list[list[str]]:
     # A spreadsheet reads (0.5) as -0.5 and -0.5*** as a formula, so brackets give way
     # to a row label, and stars get a column of their own.
@@ -45,21 +50,21 @@ def _csv_rows(grid: Grid) -> list[list[str]]:
             if isinstance(cell, Number):
                 cells += [cell.digits.replace(",", ""), cell.stars][: 1 + extra]
             else:
-                cells += [_inert(cell), ""][: 1 + extra]
+                cells += [_inert_anywhere(cell), ""][: 1 + extra]
         out.append(cells)
     return out
 
 
 def render_csv(content: Content) -> str:
     """Write CSV, with every line as wide as the widest."""
-    rows = [[_inert(content.title)]] if content.title else []
+    rows = [[_inert_anywhere(content.title)]] if content.title else []
     for number, grid in enumerate(content.grids):
         if number:
             rows.append([])
         if grid.title:
-            rows.append([_inert(grid.title)])
+            rows.append([_inert_anywhere(grid.title)])
         rows += _csv_rows(grid)
-    rows += [[_inert(note)] for note in content.notes]
+    rows += [[_inert_anywhere(note)] for note in content.notes]
     widest, out = max(map(len, rows)), io.StringIO()
     csv.writer(out, lineterminator="\n").writerows(
         r + [""] * (widest - len(r)) for r in rows

@@ -148,7 +148,7 @@ class Table(Printable):
         for option in options.keys() - known:
             raise unknown("option", option, known)
         table = Table(partial(self._build, **options)) if options else self
-        table._content()
+        content_of(table)  # a bad option fails here, not when printed
         return table
 
 
@@ -165,3 +165,8 @@ class Summarised(Printable):
     def summary(self) -> Table:
         """The table that describes this; ``summary()`` works too."""
         return Table(self._describe)
+
+
+def content_of(table: Printable) -> Content:
+    """Return what a table holds, for the rest of the package."""
+    return table._content()  # noqa: SLF001

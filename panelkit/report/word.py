@@ -39,7 +39,7 @@ def _write(paragraph: Any, text: str) -> None:
 
 def _rule(docx: Any, row: Any, side: str, eighths: int) -> None:
     for cell in row.cells:
-        properties = cell._tc.get_or_add_tcPr()
+        properties = cell._tc.get_or_add_tcPr()  # noqa: SLF001 - no public way
         borders = properties.find(docx.oxml.ns.qn("w:tcBorders"))
         if borders is None:
             borders = docx.oxml.OxmlElement("w:tcBorders")

@@ -7,9 +7,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..diagnostics.dependence import CD_NAME, CD_NULL
+from ..algebra import Bools
+from ..compat.models import ModelSpellings
 from ..estimation.group_regressions import GroupRegressions
+from ..inference.fit import Fit
 from ..inference.hypothesis import HypothesisTest
+from ..report.content import R2
+from .profile import Measures
 from .single import PanelResults
 
 
@@ -17,20 +21,31 @@ class AverageResults(PanelResults):
     """Results of `MeanGroup` and `FamaMacBeth`."""
 
     _separate: GroupRegressions
+    _used: Bools
     _treatment = "Separate fits"
+
+    def __init__(
+        self, model: ModelSpellings, fit: Fit, groups: GroupRegressions, used: Bools
+    ) -> None:
+        super().__init__(model, fit)
+        self._set(_separate=groups, _used=used, _df_resid=int(used.sum()) - 1)
+
+    def _measures(self) -> Measures:
+        return {
+            "rsquared": {f"Mean {R2} of the groups": "avg_rsquared"},
+            "rsquared_adj": {f"Mean adjusted {R2}": "avg_adj_rsquared"},
+        }
 
     @property
     def all_params(self) -> pd.DataFrame:
         """Each group's coefficients; NaN for a group that was left out."""
         fits = self._separate.fits
-        return self._separate.frame(
-            np.where(fits.identified.all(axis=1, keepdims=True), fits.coef, np.nan)
-        )
+        return self._separate.frame(np.where(self._used[:, None], fits.coef, np.nan))
 
     def _average_rsquared(self, adjusted: bool) -> float:
         separate = self._separate
         fits, freedom = separate.fits, separate.freedom
-        used = fits.identified.all(axis=1) & (fits.total_ss > 0) & (freedom >= adjusted)
+        used = self._used & (fits.total_ss > 0) & (freedom >= adjusted)
         unexplained = fits.resid_ss[used] / fits.total_ss[used]
         if adjusted:
             unexplained *= (freedom + fits.rank - separate.layout.has_constant)[
@@ -47,13 +62,6 @@ class AverageResults(PanelResults):
     def avg_adj_rsquared(self) -> float:
         """The mean of their adjusted R-squared."""
         return self._average_rsquared(True)
-
-    @property
-    def pesaran_cd(self) -> HypothesisTest:
-        """Not available: the groups' own regressions have other residuals."""
-        return HypothesisTest(
-            CD_NAME, CD_NULL, reason="each group has its own regression"
-        )
 
     @property
     def f_statistic_robust(self) -> HypothesisTest:

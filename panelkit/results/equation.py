@@ -10,14 +10,16 @@ import numpy as np
 import pandas as pd
 
 from ..algebra import Floats
-from ..inference.fit import slope_rules
+from ..estimation.layout import slope_rules
+from ..formula.quoting import display, quote
 from ..inference.hypothesis import HypothesisTest, as_facts
 from ..inference.system_fit import SystemFit
-from ..inference.wald import wald, zeros
+from ..inference.wald import ALL_ZERO, wald, zeros
 from ..report.content import R2, Cell, Content, count, facts, fixed
 from .estimates import Estimates
+from .profile import Profile
 from .rsquared import explained, ratio
-from .single import ALL_ZERO
+from .system_prediction import linear
 
 
 class SystemCommon(Estimates):
@@ -86,7 +88,6 @@ class EquationResults(SystemCommon):
     """One equation of a system."""
 
     _number: int
-    _span: slice
 
     def __init__(self, fit: SystemFit, number: int) -> None:
         columns = np.flatnonzero(fit.solution.products.equation == number)
@@ -94,8 +95,8 @@ class EquationResults(SystemCommon):
         freedom = len(fit.system.index) - len(columns)
         if covariance.df and covariance.config.get("convention") != "stata":
             covariance = replace(covariance, df=freedom)
-        self._set(_fit=fit, _number=number, _span=span, _df_resid=freedom)
-        self._set(_names=fit.solution.stages[number].solution.layout.names)
+        self._set(_fit=fit, _number=number, _df_resid=freedom)
+        self._set(_coefficients=fit.system.equations[number].panel.coefficients)
         self._set(_coef=fit.solution.coef[span], _covariance=covariance.of(span))
 
     @property
@@ -113,7 +114,7 @@ class EquationResults(SystemCommon):
         """None: SUR has no instruments."""
 
     @property
-    def model(self) -> Any:
+    def model(self) -> SimpleNamespace:
         """The names that statsmodels' tables look for."""
         return SimpleNamespace(endog_names=self.dependent, exog_names=list(self._names))
 
@@ -148,10 +149,6 @@ class EquationResults(SystemCommon):
         constant = self._fit.solution.stages[self._number].solution.layout.has_constant
         return 1 - (1 - self.rsquared) * (self.nobs - constant) / self.df_resid
 
-    def _times(self, x: Floats) -> Floats:
-        first = len(self._coef) - x.shape[1]
-        return x @ self._coef[first:] + float(self._coef[:first].sum())
-
     def _labelled(self, values: Floats, name: str) -> pd.Series:
         return pd.Series(np.array(values), self._fit.system.index.copy(), name=name)
 
@@ -159,13 +156,13 @@ class EquationResults(SystemCommon):
     def fitted_values(self) -> pd.Series:
         """The fitted values."""
         block = self._fit.system.equations[self._number].sample.block
-        return self._labelled(self._times(block[:, :-1]), "fitted_values")
+        return self._labelled(linear(block[:, :-1], self._coef), "fitted_values")
 
     @property
     def resids(self) -> pd.Series:
         """The residuals."""
         block = self._fit.system.equations[self._number].sample.block
-        return self._labelled(block[:, -1] - self._times(block[:, :-1]), "resid")
+        return self._labelled(block[:, -1] - linear(block[:, :-1], self._coef), "resid")
 
     resid = resids
 
@@ -183,14 +180,15 @@ class EquationResults(SystemCommon):
         name, df = "Wald test of the slopes", self._fit.covariance.df
         return wald(rules, self._coef, self._covariance, name, ALL_ZERO, df)
 
-    @property
-    def _effect_kinds(self) -> dict[str, str]:
-        return {}
-
-    @property
-    def _heading(self) -> str:
-        names = dict.fromkeys([self.equation_label, self.dependent])
-        return "Equation " + ": ".join(names)
+    def _profile(self) -> Profile:
+        panel = self._fit.system.equations[self._number].panel
+        measures = {
+            **{name: {R2: "rsquared"} for name in ("rsquared", "rsquared_inclusive")},
+            "rsquared_adj": {f"Adjusted {R2}": "rsquared_adj"},
+        }
+        code = panel.recipe.formula.responses[0]
+        response = code if display(code) == self.dependent else quote(self.dependent)
+        return Profile(self._coefficients, self._covariance, panel, response, measures)
 
     def _describe(self, alpha: float = 0.05) -> Content:
         left: list[tuple[str, Cell]] = [
@@ -204,7 +202,13 @@ class EquationResults(SystemCommon):
         ]
         grids = (facts(left, right), self._coefficient_grid(self.tidy(alpha), alpha))
         return Content(
-            self._heading,
+            heading(self),
             grids,
             (self._covariance.description, *self._covariance.notes),
         )
+
+
+def heading(equation: EquationResults) -> str:
+    """Title an equation by its label and its response."""
+    names = dict.fromkeys([equation.equation_label, equation.dependent])
+    return "Equation " + ": ".join(names)

@@ -3,25 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..algebra import Floats
 from ..errors import PanelError, probability
+from ..formula.coefficients import Coefficient, names_of
+from ..formula.lookup import Lookup
 from ..inference.covariance import Covariance
 from ..inference.hypothesis import HypothesisTest, critical, two_sided
 from ..inference.restrictions import essential, read_restrictions
 from ..inference.wald import wald
+from ..options import Rules
 from ..report.content import Grid, figure, fixed
 from ..report.table import Summarised
+from .profile import Measures, Profile
 
 
 class Frozen(Summarised):
     """Refuses assignment. Cached properties write past this, to the instance's dict."""
 
-    def _set(self, **fields: Any) -> None:
+    def _set(self, **fields: object) -> None:
         vars(self).update(fields)
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
@@ -50,10 +56,21 @@ def t_ratios(coef: Floats, errors: Floats) -> Floats:
 class Estimates(Frozen):
     """Coefficients and the inference on them."""
 
-    _names: Sequence[str]
+    _coefficients: tuple[Coefficient, ...]
     _coef: Floats
     _covariance: Covariance
     _df_resid: int
+
+    @cached_property
+    def _names(self) -> list[str]:
+        return names_of(self._coefficients)
+
+    def _profile(self) -> Profile:
+        raise NotImplementedError
+
+    def _measures(self) -> Measures:
+        """The kinds of R-squared that mean something for this model."""
+        return {}
 
     def _series(self, values: Floats, name: str) -> pd.Series:
         return pd.Series(np.array(values), index=list(self._names), name=name)
@@ -147,7 +164,11 @@ class Estimates(Frozen):
         )
 
     def wald_test(
-        self, restriction: Any = None, value: Any = None, *, formula: Any = None
+        self,
+        restriction: Rules | None = None,
+        value: ArrayLike | None = None,
+        *,
+        formula: str | Sequence[str] | None = None,
     ) -> HypothesisTest:
         """Test linear restrictions by chi-squared, with the fit's covariance.
 
@@ -169,7 +190,9 @@ class Estimates(Frozen):
             raise PanelError("Give the restrictions once, as in wald_test('a = b').")
         return self._test(formula if restriction is None else restriction, value, None)
 
-    def f_test(self, restriction: Any, value: Any = None) -> HypothesisTest:
+    def f_test(
+        self, restriction: Rules, value: ArrayLike | None = None
+    ) -> HypothesisTest:
         """Test linear restrictions by F, with the degrees of freedom of the t-tests.
 
         Parameters
@@ -186,7 +209,7 @@ class Estimates(Frozen):
     def _test(
         self, restriction: Any, value: Any, df_denom: int | None
     ) -> HypothesisTest:
-        rules = read_restrictions(restriction, value, self._names)
+        rules = read_restrictions(restriction, value, Lookup(self._coefficients))
         texts = list(dict.fromkeys(rules.names))
         null = "R b = r" if texts[0] == "row 1" else ", ".join(texts)
         name = "Wald test" if df_denom is None else "F-test"
@@ -234,3 +257,8 @@ class Estimates(Frozen):
     def cov_params(self) -> pd.DataFrame:
         """Return `cov`."""
         return self.cov
+
+
+def profile_of(results: Estimates) -> Profile:
+    """Return what tables and plots need to know of a fit, beyond its attributes."""
+    return results._profile()  # noqa: SLF001

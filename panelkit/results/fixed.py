@@ -2,59 +2,84 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
-from ..algebra import Bools, Floats
+from ..algebra import Floats
 from ..algebra.absorb import DENSE_LEVELS, crosstab, dense, overlap, scale_rows
 from ..algebra.groups import chunks
+from ..compat.covariance_options import read_options
 from ..compat.results import decomposition, size_statistics
 from ..diagnostics.nested_models import rung
 from ..errors import PanelError, counted, warn
-from ..estimation.regression import pooled_factor
-from ..estimation.within import Absorption, join
+from ..estimation.absorbed import Absorption
+from ..estimation.blocks import pooled_factor
+from ..estimation.estimable import Tables, ambiguity, effect_tables, undetermined
+from ..estimation.regression import pooled
+from ..estimation.solver import solve
 from ..frame.source import Source
-from ..inference.fit import Residuals
+from ..inference.fit import Residuals, infer
 from ..inference.hypothesis import HypothesisTest, f_ratio
-from .rsquared import explained
+from ..options import CovarianceOptions, spelt_out
+from ..report.content import R2
+from ..sample.one_row_a_group import traits_panel
+from ..sample.shards import join
+from .effects import EffectsResults
+from .profile import Measures
+from .rsquared import AS_XTREG, explained
 from .single import PanelResults
-
-
-class EffectsResults(PanelResults):
-    """Results whose residuals leave out effects."""
-
-    def _effect_rows(self) -> Any:
-        fit = self._fit
-        return fit.rows.map(lambda r: (r.sample, fit.errors(r.sample) - r.unweighted))
-
-    def _group_tables(
-        self, major: str, minors: dict[str, Floats]
-    ) -> dict[str, pd.DataFrame]:
-        """Label what was removed from each column, a row for each group."""
-        fit = self._fit
-
-        def labelled(shard: Residuals) -> dict[str, pd.DataFrame]:
-            values = {major: shard.removed, **minors}
-            return {
-                k: pd.DataFrame(v, shard.sample.keys[k].labels)
-                for k, v in values.items()
-            }
-
-        parts = fit.rows.gather(labelled)
-        return {
-            key: join([p[key] for p in parts], key in fit.panel.shared)
-            for key in fit.effects
-        }
 
 
 class FixedEffectsResults(EffectsResults):
     """Results of `PanelOLS`."""
 
-    _absorption: Absorption | None
+    @property
+    def _absorption(self) -> Absorption | None:
+        return self._fit.absorption
+
+    @property
+    def _treatment(self) -> str:  # type: ignore[override]
+        return "Fixed" if self._fit.effects else ""
+
+    def _measures(self) -> Measures:
+        if self._absorption is None:
+            return super()._measures()
+        # As reghdfe labels them: the within one is net of all the effects.
+        whole, net = {R2: "rsquared_inclusive"}, {f"Within {R2}": "rsquared"}
+        return {
+            **(
+                AS_XTREG
+                if self._absorption.essential == ("entity",)
+                and not self._absorption.slopes
+                else {}
+            ),
+            "rsquared": whole | net,
+            "rsquared_inclusive": whole,
+            "rsquared_within": net,
+            "rsquared_adj": {f"Adjusted within {R2}": "rsquared_adj"},
+        }
+
+    def _headline(self) -> tuple[str, ...]:
+        if self._absorption is None:
+            return super()._headline()
+        return "rsquared", "rsquared_between", "rsquared_overall"
+
+    @cached_property
+    def _ambiguity(self) -> Tables:
+        """Empty if each set of effects is determined up to its mean."""
+        absorption = self._absorption
+        if absorption is None or absorption.minor is None:
+            return {}
+        if (
+            absorption.minor.exact
+            and absorption.components == 1
+            and not absorption.slopes
+        ):
+            return {}
+        return ambiguity(self._fit.panel, absorption)
 
     @cached_property
     def _tables(self) -> dict[str, pd.DataFrame]:
@@ -71,65 +96,82 @@ class FixedEffectsResults(EffectsResults):
         """The effects, by ``"entity"``, ``"time"`` or the term's name.
 
         Each set has mean zero over the rows. Without an intercept, the first takes the
-        level.
+        level. Varying slopes are under names such as ``"firm[year]"``, NaN where a
+        group cannot identify them; the groups' intercepts are then those at zero.
         """
+        named, effects = {e.key: e for e in self._fit.panel.recipe.effects}, {}
+        for (key, j), table in self._estimated.items():
+            name, values = key, table[0]
+            if j is not None and self._absorption is not None:
+                name = named[key].slope_name(j)
+                values = values.where(self._absorption.slopes[key, j].identified)
+            effects[name] = values.rename(name)
+        return effects
+
+    @property
+    def _estimated(self) -> Tables:
+        """The effects, each in a table of one column."""
         fit = self._fit
+        if self._absorption is None:
+            return {}
         level = 0.0 if fit.layout.has_constant else fit.panel.centre @ fit.contrast
         return {
-            key: (table @ fit.contrast + level * (key == fit.effects[0])).rename(key)
-            for key, table in self._tables.items()
+            part: (
+                table @ fit.contrast + level * (part == (fit.effects[0], None))
+            ).to_frame(0)
+            for part, table in effect_tables(self._tables, self._absorption).items()
         }
 
     def _new_effects(self, source: Source) -> Floats:
         if self._absorption is None:
             return super()._new_effects(source)
-        total = self._look_up(source, self.effects, np.nan)
-        if len(self._absorption.keys) == 2 and self._absorption.components > 1:
-            apart = self._unlinked(source, self._absorption)
-            if apart.any():
-                warn(
-                    f"In {counted(int(apart.sum()), 'row')} the two effects are from "
-                    "different components, so their predictions are NaN."
-                )
-            total[apart] = np.nan
-        return total
-
-    def _unlinked(self, source: Source, absorption: Absorption) -> Bools:
-        """Mark the rows whose two groups no chain of fitted rows connects."""
-        assert absorption.minor is not None
-        fit, (major, minor) = self._fit, absorption.keys
-        labels = absorption.minor.component
-
-        def of_major(shard: Residuals) -> pd.DataFrame:
-            key = shard.sample.keys[major]
-            by_row = labels[shard.sample.groups_of(minor)]
-            return pd.DataFrame(key.groups.one_each(by_row), key.labels)
-
-        known = {
-            major: join(fit.rows.gather(of_major), shared=False)[0],
-            minor: pd.Series(labels, self._tables[minor].index),
+        recipe, losses = self._fit.panel.recipe, self._ambiguity
+        places = {
+            k: self._places(source, k, t.index, "predictions are NaN")[0]
+            for k, t in self._tables.items()
         }
-        found = []
-        for key, component in known.items():
-            codes = fit.panel.recipe.labels(source, key).recoded(component.index).codes
-            found.append(np.append(component, np.nan)[codes])
-        return np.asarray(np.abs(found[0] - found[1]) > 0)
+        slopes = {
+            e.key: recipe.numbers(source, e.slopes) for e in recipe.effects if e.slopes
+        }
+
+        def add_up(tables: Tables) -> Floats:
+            total = np.zeros((len(source), 1))
+            for (key, j), table in tables.items():
+                rows = np.where(
+                    places[key][:, None] < 0, np.nan, table.to_numpy()[places[key]]
+                )
+                total = total + (rows if j is None else rows * slopes[key][:, j, None])
+            return total
+
+        if (apart := undetermined(add_up(losses))).any():
+            warn(
+                f"In {counted(int(apart.sum()), 'row')} the data do not determine the "
+                "sum of the effects, as when they are from different components. Those "
+                "predictions are NaN."
+            )
+        return np.where(apart, np.nan, add_up(self._estimated)[:, 0])
 
     @property
     def _intercept_key(self) -> str:
         effects = self._fit.effects
         if not effects:
             raise PanelError("The model has no fixed effects. Add EntityEffects.")
-        if (
-            self._absorption is not None
-            and len(effects) == 2
-            and self._absorption.components > 1
-        ):
+        key = "entity" if "entity" in effects else effects[0]
+        if self._fit.panel.varying:
             raise PanelError(
-                "The panel is disconnected, so intercepts in different components "
-                "cannot be compared. Fit one component, or see `effects`."
+                "With varying slopes, a group's intercept depends on the origin of "
+                "their variables. See `effects`."
             )
-        return "entity" if "entity" in effects else effects[0]
+        if self._ambiguity:
+            loss = self._ambiguity[key, None].to_numpy()
+            if undetermined(loss - loss[0]).any():
+                raise PanelError(
+                    "The panel is disconnected: the other effects can take up "
+                    f"differences between the {self._fit.panel.key_name(key)} "
+                    "intercepts, so those cannot be compared. Fit one component, or "
+                    "see `effects`."
+                )
+        return key
 
     def _intercepts(self) -> tuple[pd.Series, Floats]:
         """Each group's intercept, and the regressors' values that it was netted of."""
@@ -200,7 +242,10 @@ class FixedEffectsResults(EffectsResults):
         )
         return np.concatenate([np.square(part @ root.T).sum(axis=1) for part in parts])
 
-    def regress_effects(self, formula: str, **covariance: Any) -> PanelResults:
+    @spelt_out(CovarianceOptions)
+    def regress_effects(
+        self, formula: str, **options: Unpack[CovarianceOptions]
+    ) -> PanelResults:
         """Regress the intercepts on traits, which recovers time-invariant regressors.
 
         Parameters
@@ -208,22 +253,25 @@ class FixedEffectsResults(EffectsResults):
         formula : str
             A right-hand side, such as ``"~ z1 + z2"``. Its variables must be constant
             within each entity.
-        **covariance
-            Options for the second stage's ``fit``. It treats the intercepts as data.
+        **options
+            For the second stage's covariance.
 
         Returns
         -------
         PanelResults
             OLS with one row an entity.
         """
-        key = self._intercept_key
+        key, spec = self._intercept_key, read_options(options)
         self._fit.panel.shards.only("regress_effects()")
-        second: PanelResults = self.model._second_stage(
-            key, self._intercepts()[0], formula, covariance
+        panel = traits_panel(
+            self._fit.panel, key, self._intercepts()[0], formula, spec.clusters
         )
+        for needed in spec.keys:
+            panel.require(needed, f"cov_type={spec.kind!r}")
+        regression = pooled(panel)
+        title = "Second stage: OLS of the intercepts"
         return PanelResults(
-            second.model,
-            replace(second._fit, title="Second stage: OLS of the intercepts"),
+            self._model, infer(regression, solve(regression, None), spec, title)
         )
 
     @property
@@ -260,12 +308,16 @@ class FixedEffectsResults(EffectsResults):
         ]
         return pd.DataFrame(rows) if rows else None
 
+    @cached_property
+    def _total_ss(self) -> float:
+        return float(pooled_factor(self._fit.panel).norms[-1] ** 2)
+
     @property
     def rsquared_inclusive(self) -> float:
         """R-squared with the effects counted as regressors."""
         if self._absorption is None:
             return self.rsquared
-        total_ss = self._split.pooled.norms[-1] ** 2
+        total_ss = self._total_ss
         return explained(self.resid_ss, total_ss, self._fit.panel.raw_norms[-1])
 
     @property

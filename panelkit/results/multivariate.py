@@ -8,7 +8,8 @@ from scipy import linalg
 
 from ..algebra.systems import inverse_root
 from ..diagnostics.manova import multivariate_tests
-from ..errors import PanelError, unknown
+from ..errors import PanelError
+from ..formula.lookup import Lookup
 from .system import SystemResults
 
 
@@ -42,14 +43,8 @@ class MultivariateResults(SystemResults):
                 "mv_test() assumes classical errors. Use wald_test() with this "
                 "covariance."
             )
-        names, recipe = list(coefficients.index), fit.system.equations[0].recipe
-        owners = ["Intercept"] * recipe.formula.intercept + list(recipe.coder.terms)
-        wanted = [terms] if isinstance(terms, str) else list(terms)
-        for term in set(wanted) - {*names, *owners} if wanted else [""]:
-            raise unknown("term", term, dict.fromkeys([*owners, *names]))
-        rows = [
-            j for j in range(len(names)) if names[j] in wanted or owners[j] in wanted
-        ]
+        lookup = Lookup(fit.system.equations[0].panel.coefficients)
+        rows = lookup.terms([terms] if isinstance(terms, str) else list(terms))
         solution = fit.solution
         r = np.linalg.qr(solution.stages[0].solution.root[rows].T, mode="r")
         effects = linalg.solve_triangular(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,18 +11,22 @@ import pandas as pd
 
 from ..algebra import Floats
 from ..algebra.factor import Factor
+from ..compat.models import ModelSpellings
 from ..compat.results import decomposition
-from ..diagnostics.hausman import contrast, require_same_sample
+from ..diagnostics.hausman import by_name, require_same_sample
 from ..errors import PanelError, flag
-from ..estimation.gls import retained
+from ..estimation.gls import Whitening, retained
 from ..estimation.variance_components import ERROR, Components
-from ..estimation.within import join
 from ..frame.source import Source
+from ..inference.fit import Fit
 from ..inference.hypothesis import HypothesisTest
-from ..report.content import Cell, Grid, figure, fixed
+from ..report.content import R2, Cell, Grid, figure, fixed
 from ..sample.rows import Sample
-from .fixed import EffectsResults
-from .single import PanelResults
+from ..sample.shards import join
+from .effects import EffectsResults
+from .profile import Measures
+from .rsquared import AS_XTREG
+from .single import PanelResults, fit_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,12 +34,10 @@ class ErrorStructure:
     """The variance components of a fit, and what follows from them."""
 
     components: Components
-    method: str
-    within: Factor
-    major: str
-    minor_effects: Floats | None
-    log_det: float
+    estimated: bool
     converged: bool
+    within: Factor
+    gls: Whitening
 
 
 class HausmanTestResults(NamedTuple):
@@ -50,6 +52,24 @@ class RandomEffectsResults(EffectsResults):
 
     _errors: ErrorStructure
     _treatment = "Random"
+
+    def __init__(self, model: ModelSpellings, fit: Fit, errors: ErrorStructure) -> None:
+        keys = tuple(key for key in errors.components if key != ERROR)
+        fit = replace(fit, effects=keys, by=keys[0])
+        if fit.layout.has_constant:  # as linearmodels measures R-squared
+            fit = replace(fit, total_ss=errors.gls.centred_ss)
+        super().__init__(model, fit)
+        self._set(_errors=errors)
+
+    def _measures(self) -> Measures:
+        return {
+            **(AS_XTREG if self._fit.panel.has("entity") else {}),
+            "rsquared": {f"{R2} after GLS": "rsquared"},
+            "rsquared_adj": {f"Adjusted {R2} after GLS": "rsquared_adj"},
+        }
+
+    def _headline(self) -> tuple[str, ...]:
+        return tuple(AS_XTREG)
 
     @property
     def variance_components(self) -> pd.Series:
@@ -101,7 +121,7 @@ class RandomEffectsResults(EffectsResults):
 
     @cached_property
     def _tables(self) -> dict[str, pd.DataFrame]:
-        errors = self._errors
+        errors = self._errors.gls
         others = [key for key in self._fit.effects if key != errors.major]
         minors = (
             {} if errors.minor_effects is None else {others[0]: errors.minor_effects}
@@ -120,7 +140,11 @@ class RandomEffectsResults(EffectsResults):
         }
 
     def _new_effects(self, source: Source) -> Floats:
-        return self._look_up(source, self.effects, 0.0)
+        total = np.zeros(len(source))
+        for key, values in self.effects.items():
+            places, new = self._places(source, key, values.index, "effect is zero")
+            total += np.where(new, 0.0, np.append(values, np.nan)[places])
+        return total
 
     @property
     def within_weight(self) -> pd.DataFrame:
@@ -142,14 +166,14 @@ class RandomEffectsResults(EffectsResults):
 
     @property
     def loglik(self) -> float:
-        """The maximum under ML; otherwise that of the transformed regression."""
-        return super().loglik - self._errors.log_det / 2 * (self._errors.method == "ml")
+        """The Gaussian log-likelihood of y, at the coefficients and the variances."""
+        fit, error = self._fit, self._errors.components[ERROR]
+        log_det = self._errors.gls.log_det + fit.nobs * np.log(2 * np.pi * error)
+        return float(fit.log_weight - log_det - fit.resid_ss / error) / 2
 
     @property
     def _parameters(self) -> int:
-        return self.df_model + len(self._errors.components) * (
-            self._errors.method == "ml"
-        )
+        return self.df_model + len(self._errors.components) * self._errors.estimated
 
     def _extra_grids(self) -> list[Grid]:
         panel, shares, rows = self._fit.panel, self.variance_shares, []
@@ -202,16 +226,13 @@ class RandomEffectsResults(EffectsResults):
         -------
         HausmanTestResults
         """
-        if not isinstance(other, PanelResults):
-            raise PanelError(
-                "other must be the results of a single-equation panel model."
-            )
         if flag("sigmamore", sigmamore) and flag("sigmaless", sigmaless):
             raise PanelError("Choose sigmamore or sigmaless, not both.")
-        require_same_sample(other._fit, self._fit)
+        consistent = fit_of(other, "hausman")
+        require_same_sample(consistent, self._fit)
         scales = (
             self.s2 / other.s2 if sigmamore else 1,
             other.s2 / self.s2 if sigmaless else 1,
         )
         constant = flag("include_constant", include_constant)
-        return HausmanTestResults(*contrast(other._fit, self._fit, constant, scales))
+        return HausmanTestResults(*by_name(consistent, self._fit, constant, scales))

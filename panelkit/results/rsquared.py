@@ -4,12 +4,21 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
+from scipy import linalg
 
 from ..algebra import Floats
 from ..algebra.factor import STORED, Factor
 from ..algebra.systems import SingularError, inverse_root
+from ..estimation.layout import panel_layout
 from ..inference.fit import Fit
 from ..inference.system_fit import SystemFit
+from ..report.content import R2
+
+# An xtreg user reads these labels as squared correlations.
+AS_XTREG = {
+    f"rsquared_{part}": {f"{part.title()} {R2}": f"corr_squared_{part}"}
+    for part in ("within", "between", "overall")
+}
 
 
 def explained(resid_ss: float, total_ss: float, raw_norm: float) -> float:
@@ -28,10 +37,12 @@ def rsquared_in(fit: Fit, factor: Factor) -> float:
     centre = fit.panel.centre
     resid_ss = factor.ss(np.append(centre @ fit.contrast - fit.intercept, fit.contrast))
     total = factor.r[:, -1] + factor.r[:, 0] * centre[-1]
-    if fit.layout.has_constant:
+    # A trend's differences or means can be constant where the rows have no constant.
+    own = fit.layout if fit.nobs == fit.panel.nobs else panel_layout(fit.panel)
+    if own.has_constant:
         total = factor.r[1:, -1]
     share = explained(resid_ss, float(total @ total), _raw_norm(fit, factor)[-1])
-    return 0.0 * abs(share) if len(fit.names) == fit.layout.has_constant else share
+    return 0.0 * abs(share) if len(fit.names) == own.has_constant else share
 
 
 def corr_squared(fit: Fit, factor: Factor) -> float:
@@ -56,13 +67,20 @@ def system_rsquared(fit: SystemFit, errors: Floats, by_equation: Floats) -> pd.S
         [np.ones(rows) if s.weights is None else np.sqrt(s.weights) for s in samples]
     ).T
     responses = np.array([sample.block[:, -1] for sample in samples]).T / scale
-    responses = roots * (responses - responses.mean(axis=0))
+    responses, resids = (
+        roots * (responses - responses.mean(axis=0)),
+        roots * errors / scale,
+    )
+    if fit.row_root is not None:
+        roots, responses, resids = (
+            linalg.solve_triangular(fit.row_root, each, lower=True)
+            for each in (roots, responses, resids)
+        )
     weight = solution.weight if fit.plan.gls else np.eye(len(scale))
     means = np.linalg.solve(
         weight * (roots.T @ roots), (weight * (roots.T @ responses)).sum(axis=1)
     )
     null = responses - roots * means
-    resids = roots * errors / scale
     totals = np.square(null * scale).sum(axis=0)
     freedom = np.sqrt(
         [rows - fit.plan.debiased * stage.solution.rank for stage in solution.stages]

@@ -10,21 +10,24 @@ import numpy as np
 import pandas as pd
 
 from ..algebra import Floats
-from ..compat.constructors import expand
+from ..compat.constructors import with_dummies
+from ..compat.models import ModelSpellings, as_fitted, categories_of
 from ..compat.results import PanelSpellings, design_matrix
-from ..diagnostics.poolability import Poolability, assess
-from ..errors import PanelError, counted, flag, warn
+from ..diagnostics.poolability import Poolability, assess, followed_by, without_verdict
+from ..errors import PanelError, flag
 from ..estimation.decomposition import Decomposition, decompose
+from ..estimation.layout import slope_rules
 from ..frame.source import Source
-from ..inference.fit import Fit, slope_rules
+from ..inference.fit import Fit
 from ..inference.hypothesis import HypothesisTest, as_facts, f_ratio
-from ..inference.wald import wald, zeros
+from ..inference.wald import ALL_ZERO, wald, zeros
 from ..report.content import R2, Content, Grid, count, facts, figure, fixed
+from ..sample.rows import Sample
+from ..sample.shards import Shards
 from .estimates import Estimates
 from .panel_facts import panel_facts
-from .rsquared import corr_squared, explained, rsquared_in
-
-ALL_ZERO = "all coefficients but the constant are zero"
+from .profile import Measures, Profile, treatments
+from .rsquared import AS_XTREG, corr_squared, explained, rsquared_in
 
 
 class PanelResults(PanelSpellings, Estimates):
@@ -34,17 +37,15 @@ class PanelResults(PanelSpellings, Estimates):
     copy of the data. Row-level output has the caller's row labels and order.
     """
 
-    _fit: Fit
-    _model: Any
     _treatment = ""  # of the effects, in a word for a comparison's cell
 
-    def __init__(self, model: Any, fit: Fit, **more: Any) -> None:
-        self._set(_model=model, _fit=fit, _names=fit.names, _coef=fit.coef[fit.shown])
-        self._set(_covariance=fit.covariance, _df_resid=fit.nobs - fit.df_model)
-        self._set(**{f"_{name}": value for name, value in more.items()})
+    def __init__(self, model: ModelSpellings, fit: Fit) -> None:
+        self._set(_model=as_fitted(model, fit), _fit=fit, _covariance=fit.covariance)
+        self._set(_coefficients=fit.coefficients, _coef=fit.coef[fit.shown])
+        self._set(_df_resid=fit.nobs - fit.df_model)
 
     @property
-    def model(self) -> Any:
+    def model(self) -> ModelSpellings:
         """The model that was fitted."""
         return self._model
 
@@ -96,7 +97,7 @@ class PanelResults(PanelSpellings, Estimates):
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion, counting `df_model` and any variances fitted by ML."""
+        """Akaike's criterion, counting `df_model` and any variance components."""
         return 2 * self._parameters - 2 * self.loglik
 
     @property
@@ -120,26 +121,28 @@ class PanelResults(PanelSpellings, Estimates):
         return 1 - (1 - self.rsquared) * (freedom + self._slope_count) / freedom
 
     @cached_property
-    def _split(self) -> Decomposition:
+    def _parts(self) -> Decomposition:
+        self._fit.panel.require("entity", "This statistic")
         return decompose(self._fit.panel, "entity")
 
     @cached_property
-    def _unweighted_split(self) -> Decomposition:
+    def _unweighted_parts(self) -> Decomposition:
         panel = self._fit.panel
         if not panel.weighted:
-            return self._split
+            return self._parts
+        panel.require("entity", "This statistic")
         shards = panel.shards.map(lambda sample: replace(sample, weights=None))
         return decompose(panel.with_shards(shards), "entity")
 
     @property
     def rsquared_within(self) -> float:
         """R-squared of x'b for deviations from entity means."""
-        return rsquared_in(self._fit, self._split.within)
+        return rsquared_in(self._fit, self._parts.within)
 
     @property
     def rsquared_between(self) -> float:
         """R-squared of x'b for entity means. It can be negative."""
-        between = self._split.between
+        between = self._parts.between
         return rsquared_in(
             self._fit, between.weighted if self._fit.panel.weighted else between.equal
         )
@@ -147,22 +150,22 @@ class PanelResults(PanelSpellings, Estimates):
     @property
     def rsquared_overall(self) -> float:
         """R-squared of x'b for the untransformed rows. It can be negative."""
-        return rsquared_in(self._fit, self._split.pooled)
+        return rsquared_in(self._fit, self._parts.pooled)
 
     @property
     def corr_squared_within(self) -> float:
         """Squared correlation of y and x'b within entities, as Stata prints."""
-        return corr_squared(self._fit, self._unweighted_split.within)
+        return corr_squared(self._fit, self._unweighted_parts.within)
 
     @property
     def corr_squared_between(self) -> float:
         """Squared correlation of their entity means."""
-        return corr_squared(self._fit, self._unweighted_split.between.equal)
+        return corr_squared(self._fit, self._unweighted_parts.between.equal)
 
     @property
     def corr_squared_overall(self) -> float:
         """Squared correlation over all rows."""
-        return corr_squared(self._fit, self._unweighted_split.pooled)
+        return corr_squared(self._fit, self._unweighted_parts.pooled)
 
     @property
     def f_statistic(self) -> HypothesisTest:
@@ -197,14 +200,19 @@ class PanelResults(PanelSpellings, Estimates):
     def poolability(self) -> Poolability:
         """The tests of equal slopes, equal intercepts and both."""
         fit = self._fit
-        panel = fit.kept_panel.select(fit.panel.recipe.coder.names)  # no added means
+        panel = fit.formula_panel
         reusable = panel is fit.panel and fit.by == "entity"
-        return assess(
+        tests = assess(
             panel,
             fit.by,
-            fit.effects,
-            lambda: self._split if reusable else decompose(panel, fit.by),
+            fit.essential_effects,
+            lambda: self._parts if reusable else decompose(panel, fit.by),
         )
+        return tests if self._assumes_iid else without_verdict(tests)
+
+    @property
+    def _assumes_iid(self) -> bool:
+        return self.cov_type == "unadjusted"
 
     @property
     def resids(self) -> pd.Series:
@@ -221,14 +229,14 @@ class PanelResults(PanelSpellings, Estimates):
             lambda sample: sample.series(fit.fitted(sample), name).to_frame(), [name]
         )
 
-    def _effect_rows(self) -> Any:
+    def _effect_rows(self) -> Shards[tuple[Sample, Floats | None]]:
         """Shards that pair each untransformed sample with its rows' effects."""
         return self._fit.panel.shards.map(lambda sample: (sample, None))
 
     def _columns(self, names: list[str]) -> pd.DataFrame:
         fit = self._fit
 
-        def table(shard: Any) -> pd.DataFrame:
+        def table(shard: tuple[Sample, Floats | None]) -> pd.DataFrame:
             sample, effects = shard
             taken = 0 if effects is None else effects
             columns = {
@@ -288,8 +296,9 @@ class PanelResults(PanelSpellings, Estimates):
                 "Give new data once, as data=. They have fitted values only: "
                 "idiosyncratic=True and fitted=False apply to the fitted rows."
             )
-        x, index = design_matrix(self._fit, expand(exog, self.model._categories), data)
-        values = x @ self._fit.coef
+        given = with_dummies(exog, categories_of(self._model))
+        x, index = design_matrix(self._fit, given, data)
+        values = x @ self._coef
         if effects:
             values = values + self._new_effects(Source(exog if data is None else data))
         out = pd.DataFrame({"predictions": values}, index=index)
@@ -311,30 +320,32 @@ class PanelResults(PanelSpellings, Estimates):
     def _new_effects(self, source: Source) -> Floats:
         raise PanelError("effects=True needs a model with fixed or random effects.")
 
-    def _look_up(
-        self, source: Source, effects: dict[str, pd.Series], unseen: float
-    ) -> Floats:
-        total = np.zeros(len(source))
-        for key, values in effects.items():
-            coded = self._fit.panel.recipe.labels(source, key)
-            places, new = coded.among(values.index)
-            total += np.where(new, unseen, np.append(values, np.nan)[places])
-            if new.any():
-                outcome = (
-                    "predictions are NaN" if np.isnan(unseen) else "effect is zero"
-                )
-                warn(
-                    f"The model has no {coded.name} effect for {coded.listed(new)} "
-                    f"({counted(int(new.sum()), 'row')}), so their {outcome}."
-                )
-        return total
-
-    @property
-    def _effect_kinds(self) -> dict[str, str]:
-        """How the model treats each set of effects, by its name."""
+    def _profile(self) -> Profile:
         fit = self._fit
         keys = (fit.effects or (fit.by,)) if self._treatment else ()
-        return {fit.panel.key_name(key): self._treatment for key in keys}
+        effects = treatments(fit.panel, keys, self._treatment)
+        response = fit.panel.recipe.formula.responses[0]
+        return Profile(
+            self._coefficients,
+            fit.covariance,
+            fit.panel,
+            response,
+            self._measures(),
+            effects,
+        )
+
+    def _measures(self) -> Measures:
+        plain = {R2: "rsquared"}
+        return {
+            **(AS_XTREG if self._fit.panel.has("entity") else {}),
+            "rsquared": plain,
+            "rsquared_inclusive": plain,
+            "rsquared_adj": {f"Adjusted {R2}": "rsquared_adj"},
+        }
+
+    def _headline(self) -> tuple[str, ...]:
+        """The measures that the summary shows."""
+        return "rsquared", "rsquared_adj"
 
     def _extra_grids(self) -> list[Grid]:
         return []
@@ -343,13 +354,15 @@ class PanelResults(PanelSpellings, Estimates):
         fit, table = self._fit, self.tidy(alpha)
         shape = panel_facts(fit.panel, fit.nobs)
         shape.append(("Residual df", count(self.df_resid)))
+        offered = self._measures()
+        shown = {
+            k: v for name in self._headline() for k, v in offered.get(name, {}).items()
+        }
         measures = [
-            (R2, fixed(self.rsquared, 4)),
-            (f"{R2} within", fixed(self.rsquared_within, 4)),
-            (f"{R2} between", fixed(self.rsquared_between, 4)),
-            (f"{R2} overall", fixed(self.rsquared_overall, 4)),
-            ("Log-likelihood", figure(self.loglik, 2)),
+            (label, fixed(getattr(self, name), 4)) for label, name in shown.items()
         ]
+        if fit.estimation is not None:
+            measures.append(("Log-likelihood", figure(self.loglik, 2)))
         notes = [fit.covariance.description, *fit.covariance.notes, *fit.notes]
         if self._slope_count:
             classical = self.cov_type == "unadjusted"
@@ -362,22 +375,16 @@ class PanelResults(PanelSpellings, Estimates):
             grids.append(self._coefficient_grid(table, alpha))
         notes += fit.panel.dropped.notes
         content = Content(fit.title, (*grids, *self._extra_grids()), tuple(notes))
-        if flag("poolability", poolability):
-            return self.poolability._after(content, alpha)
+        if flag("poolability", poolability) and fit.panel.has(fit.by):
+            return followed_by(content, self.poolability, alpha)
         return content
 
 
-class BetweenResults(PanelResults):
-    """Results of `BetweenOLS`. Its residuals have a row for each group."""
-
-    _treatment = "Group means"
-
-    def _effect_rows(self) -> Any:
-        fit = self._fit
-
-        def spread(shard: Any) -> Any:
-            sample, means = shard
-            errors = means.values @ fit.contrast - fit.intercept
-            return sample, errors[sample.groups_of(fit.by)]
-
-        return decompose(fit.panel, fit.by).rows.map(spread)
+def fit_of(results: object, purpose: str) -> Fit:
+    """Return the record behind some results, for the rest of the package."""
+    if not isinstance(results, PanelResults):
+        raise PanelError(
+            f"{purpose} takes the results of a single-equation panel model with common "
+            "slopes."
+        )
+    return results._fit  # noqa: SLF001

@@ -12,16 +12,16 @@ import pandas as pd
 from ..algebra import Floats
 from ..algebra.systems import SingularError, inverse_root
 from ..diagnostics.diagonal import diagonal_test
-from ..diagnostics.poolability import Poolability
+from ..diagnostics.poolability import Poolability, followed_by
 from ..diagnostics.system_poolability import poolability_by_wald
-from ..errors import PanelError, flag, listing, unknown, warn
+from ..errors import PanelError, flag
 from ..frame.labels import locate
-from ..frame.source import Source
 from ..inference.hypothesis import HypothesisTest, as_facts
 from ..inference.system_fit import SystemFit
 from ..report.content import R2, Cell, Content, Grid, count, facts, figure, fixed
-from .equation import EquationResults, SystemCommon
+from .equation import EquationResults, SystemCommon, heading
 from .rsquared import system_rsquared
+from .system_prediction import predict_system
 
 _LISTED = 10  # equations whose residual correlations a summary shows
 
@@ -32,7 +32,8 @@ class SystemResults(SystemCommon):
     _model: Any
 
     def __init__(self, model: Any, fit: SystemFit) -> None:
-        self._set(_model=model, _fit=fit, _names=fit.names, _coef=fit.solution.coef)
+        self._set(_model=model, _fit=fit, _coef=fit.solution.coef)
+        self._set(_coefficients=fit.system.coefficients)
         self._set(_covariance=fit.covariance, _df_resid=fit.df_resid)
 
     @property
@@ -211,11 +212,7 @@ class SystemResults(SystemCommon):
             raise PanelError(
                 "Give new data once, as data=. They have fitted values only."
             )
-        table = (
-            self._from_data(Source(data))
-            if equations is None
-            else self._from_designs(equations)
-        )
+        table = predict_system(self._fit.system, self._coef, equations, data)
         keep = missing is None or missing
         if flag("dataframe", dataframe) or (
             equations is None and self._fit.system.entities is not None
@@ -239,7 +236,7 @@ class SystemResults(SystemCommon):
             every: pd.Index = (
                 system.source.index
                 if system.entities is None
-                else system.equations[0].recipe.timeline.periods
+                else system.equations[0].panel.recipe.timeline.periods
             )
             places = rows if system.entities is None else locate(system.index, every)
             tables = {
@@ -252,45 +249,6 @@ class SystemResults(SystemCommon):
             k: pd.concat([t[[k]] for t in tables.values()], axis=1)
             for k in self.equation_labels
         }
-
-    def _from_designs(self, designs: Mapping[str, Any]) -> pd.DataFrame:
-        columns = {}
-        for label, parts in designs.items():
-            if str(label) not in self.equation_labels:
-                raise unknown("equation", label, self.equation_labels)
-            params = self.equations[label].params
-            exog = pd.DataFrame(parts["exog"] if isinstance(parts, Mapping) else parts)
-            if set(params.index) <= set(exog.columns):
-                exog = exog[params.index]
-            elif exog.shape[1] != len(params) or not exog.columns.equals(
-                pd.RangeIndex(len(params))
-            ):
-                raise PanelError(
-                    f"exog for {label!r} needs the columns {listing(params.index)}."
-                )
-            columns[str(label)] = exog @ params.to_numpy()
-        return pd.DataFrame(columns)
-
-    def _from_data(self, source: Source) -> pd.DataFrame:
-        system = self._fit.system
-        if system.entities is None:
-            pairs = zip(system.equations, self._equations, strict=True)
-            columns = {
-                e.label: own._times(e.recipe.regressors(source)) for e, own in pairs
-            }
-            return pd.DataFrame(columns, source.index.copy())
-        recipe = system.equations[0].recipe
-        x, coded = recipe.regressors(source), recipe.labels(source, "entity")
-        places, unseen = coded.among(system.entities)
-        values = np.full(len(source), np.nan)
-        for m, equation in enumerate(self._equations):
-            values[places == m] = equation._times(x[places == m])
-        if unseen.any():
-            warn(
-                f"The system has no equation for {coded.listed(unseen)}, so their "
-                "predictions are NaN."
-            )
-        return pd.DataFrame({"predictions": values}, source.index.copy())
 
     def _overview(self) -> Grid:
         left: list[tuple[str, Cell]] = [
@@ -318,16 +276,17 @@ class SystemResults(SystemCommon):
 
     def _describe(self, alpha: float = 0.05, poolability: bool = True) -> Content:
         fit, table, grids = self._fit, self.tidy(alpha), [self._overview()]
-        for equation in self._equations:
-            rows = table.iloc[equation._span].set_axis(list(equation._names))
-            title = f"{equation._heading} ({R2} {equation.rsquared:.4f})"
+        for m, equation in enumerate(self._equations):
+            own = fit.solution.products.equation == m
+            rows = table[own].set_axis(equation.params.index)
+            title = f"{heading(equation)} ({R2} {equation.rsquared:.4f})"
             grids.append(self._coefficient_grid(rows, alpha, title))
         if 1 < len(self._equations) <= _LISTED:
             grids.append(self._correlations())
         notes = (fit.covariance.description, *fit.covariance.notes, *fit.notes)
         content = Content(fit.title, tuple(grids), notes + fit.system.dropped.notes)
         if flag("poolability", poolability) and fit.system.entities is not None:
-            return self.poolability._after(content, alpha)
+            return followed_by(content, self.poolability, alpha)
         return content
 
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..algebra import Floats
-from ..diagnostics.poolability import Poolability, assess
+from ..compat.models import ModelSpellings
+from ..diagnostics.poolability import Poolability, assess, followed_by
 from ..errors import counted, flag, warn
 from ..estimation.decomposition import decompose
 from ..estimation.group_regressions import GroupRegressions
@@ -38,13 +38,15 @@ class UnrestrictedResults(Frozen):
 
     _separate: GroupRegressions
     _common: bool
-    _model: Any
+    _model: ModelSpellings
 
-    def __init__(self, model: Any, separate: GroupRegressions, common: bool) -> None:
+    def __init__(
+        self, model: ModelSpellings, separate: GroupRegressions, common: bool
+    ) -> None:
         self._set(_model=model, _separate=separate, _common=common)
 
     @property
-    def model(self) -> Any:
+    def model(self) -> ModelSpellings:
         """The model that was fitted."""
         return self._model
 
@@ -150,21 +152,12 @@ class UnrestrictedResults(Frozen):
         """Return ``lower`` and ``upper`` for each group and term, 95% by default."""
         return self.tidy(size_of(either, level, alpha))[["lower", "upper"]]
 
-    @cached_property
-    def _fitted(self) -> Floats:
-        separate = self._separate
-        sample = separate.panel.shards.only()
-        rows = separate.solution[sample.groups_of(separate.by)]
-        return np.asarray(
-            rows[:, 0] + np.einsum("ij,ij->i", rows[:, 1:], sample.block[:, :-1])
-        )
-
     @property
     def fitted_values(self) -> pd.DataFrame:
         """Each row's fit in its own group's regression."""
         return (
             self._separate.panel.shards.only()
-            .series(self._fitted, "fitted_values")
+            .series(self._separate.fitted, "fitted_values")
             .to_frame()
         )
 
@@ -172,7 +165,7 @@ class UnrestrictedResults(Frozen):
     def resids(self) -> pd.Series:
         """The residuals."""
         sample = self._separate.panel.shards.only()
-        return sample.series(sample.block[:, -1] - self._fitted, "residual")
+        return sample.series(sample.block[:, -1] - self._separate.fitted, "residual")
 
     resid = resids
 
@@ -188,7 +181,7 @@ class UnrestrictedResults(Frozen):
         if data is None:
             return self.fitted_values
         separate, source = self._separate, Source(data)
-        x = separate.panel.recipe.regressors(source)
+        x = separate.panel.predictors(source)
         coded = separate.panel.recipe.labels(source, separate.by)
         places, unseen = coded.among(separate.labels)
         if unseen.any():
@@ -240,7 +233,7 @@ class UnrestrictedResults(Frozen):
         title = f"Unrestricted OLS: a regression for each {group}"
         content = Content(title, tuple(grids), tuple(notes))
         if flag("poolability", poolability):
-            return self.poolability._after(content, alpha)
+            return followed_by(content, self.poolability, alpha)
         return content
 
 
@@ -277,3 +270,8 @@ def _each_group(params: pd.DataFrame, errors: pd.DataFrame, group: str) -> Grid:
     return Grid(
         ((group, *params.columns),), (tuple(rows),), "l" + "r" * params.shape[1]
     )
+
+
+def groups_of(results: UnrestrictedResults) -> GroupRegressions:
+    """Return the regressions behind some results, for the rest of the package."""
+    return results._separate  # noqa: SLF001

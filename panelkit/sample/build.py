@@ -2,23 +2,23 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Hashable
-from dataclasses import dataclass
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
+from ..algebra import Floats
 from ..errors import PanelError, listing
 from ..formula.contrasts import make_coder
-from ..formula.parsing import KEYWORDS, Formula, Term, display, quote
+from ..formula.parsing import Formula
+from ..formula.quoting import display, quote
 from ..formula.scope import Scope
-from ..frame.keys import (
-    NO_TIME,
-    warn_of_lookalikes,
-)
+from ..formula.terms import Term
+from ..frame.keys import warn_of_lookalikes
 from ..frame.labels import Coded
 from ..frame.source import Source
 from ..frame.timeline import Timeline, read_keys
-from .mask import Effect, RowMask, normalised, shifter
+from .effects import Effect, default_entity, resolve_effects
+from .mask import RowMask, normalised, refuse_misread_text, shifter
 from .panel import Panel
 from .recipe import Recipe
 from .rows import Sample
@@ -50,31 +50,6 @@ class Request:
             )
 
 
-def codes_of(formula: Formula) -> list[str]:
-    """All the Python code in a formula."""
-    effects = [code for term in formula.effects for code in term]
-    return [*formula.responses, *formula.factors, *effects]
-
-
-def resolve_effects(terms: tuple[Term, ...], timeline: Timeline) -> tuple[Effect, ...]:
-    """Name each effect once, recognising the keys under any spelling."""
-    roles = {name: role for role, name in timeline.names.items()}
-    effects = {}
-    for term in terms:
-        bare = [re.sub(r"^C\((\w+)\)$", r"\1", code) for code in term]
-        name = ":".join(map(display, bare))
-        role = KEYWORDS.get(term[0]) if len(term) == 1 else None
-        role = role or roles.get(name)
-        if role is None:
-            key = f"C({name})" if name in ("entity", "time") else name
-            effects[key] = Effect(key, name, tuple(bare))
-        elif role in timeline.names:
-            effects[role] = Effect(role, timeline.names[role])
-        else:
-            raise PanelError(NO_TIME.format("TimeEffects"))
-    return tuple(effects.values())
-
-
 def _with_other_effects(source: Source, given: Any) -> tuple[Source, tuple[Term, ...]]:
     terms = []
     for name, values in [] if given is None else source.several(given, "other_effects"):
@@ -85,7 +60,7 @@ def _with_other_effects(source: Source, given: Any) -> tuple[Source, tuple[Term,
     return source, tuple(terms)
 
 
-def start(
+def mask_rows(
     request: Request,
     source: Source,
     scope: Scope,
@@ -109,27 +84,58 @@ def start(
     return mask, weights
 
 
-def build_panel(request: Request, data: Any) -> Panel:
-    """Build a panel in memory."""
-    formula = request.formula
-    source, others = _with_other_effects(Source(data), request.other_effects)
-    keys, timeline = read_keys(source, request.entity, request.time, request.time_step)
-    scope = Scope.capture(codes_of(formula), source)
-    effects = resolve_effects(formula.effects + others, timeline)
-    mask, weights = start(request, source, scope, keys, timeline, effects)
-    dropped, rows = mask.dropped, mask.rows
-    dropped.require_rows()
-    coder = make_coder(formula, mask.shapes(formula), dropped.used)
+def keyed(request: Request, source: Source, terms: Sequence[Term]) -> Request:
+    """Settle the entity key, which a frame without keys takes from the effects."""
+    if request.entity is not None:
+        return request
+    return replace(request, entity=default_entity(terms, source, request.time))
+
+
+def assemble(mask: RowMask, recipe: Recipe, weights: Floats | None) -> Panel:
+    """Build the numeric panel on the rows that a mask leaves."""
+    rows, source = mask.rows, mask.source
     sample = Sample(
-        mask.block(coder, formula.responses),
+        mask.block(recipe.coder, recipe.formula.responses),
         normalised(weights, rows),
         {name: coded.key(rows) for name, coded in mask.keys.items()},
         source.index,
         rows,
+        {e.key: mask.numbers(e.slopes) for e in recipe.effects if e.slopes},
     )
-    warn_of_lookalikes(timeline.names["entity"], sample.keys["entity"].labels)
-    dropped.report()
-    recipe = Recipe(formula, coder, scope, mask.evaluator.memory, timeline, effects)
+    columns = recipe.coder.coefficients
     return Panel(
-        Shards(sample), coder.names, recipe, dropped, source, weights is not None
+        Shards(sample), columns, recipe, mask.dropped, source, weights is not None
     )
+
+
+def recipe_for(
+    formula: Formula,
+    mask: RowMask,
+    timeline: Timeline,
+    effects: tuple[Effect, ...] = (),
+) -> Recipe:
+    """Code a formula on the rows that a mask leaves."""
+    evaluator, dropped = mask.evaluator, mask.dropped
+    refuse_misread_text(mask.text_counts())
+    dropped.require_rows()
+    coder = make_coder(formula, mask.shapes(formula), dropped.used, evaluator.scope)
+    return Recipe(formula, coder, evaluator.scope, evaluator.memory, timeline, effects)
+
+
+def build_panel(request: Request, data: object) -> Panel:
+    """Build a panel in memory."""
+    formula = request.formula
+    source, others = _with_other_effects(Source(data), request.other_effects)
+    request = keyed(request, source, formula.effects + others)
+    keys, timeline = read_keys(source, request.entity, request.time, request.time_step)
+    scope = Scope.capture(formula.codes, source)
+    effects = resolve_effects(formula.effects + others, timeline, scope)
+    stand_in = {e.key: e.name for e in effects if e.key == "entity"}
+    timeline = replace(timeline, names=stand_in | timeline.names)
+    mask, weights = mask_rows(request, source, scope, keys, timeline, effects)
+    panel = assemble(mask, recipe_for(formula, mask, timeline, effects), weights)
+    if panel.has("entity"):
+        entity = panel.shards.only().keys["entity"]
+        warn_of_lookalikes(entity.name, entity.labels)
+    panel.dropped.report()
+    return panel

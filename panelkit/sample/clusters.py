@@ -7,9 +7,12 @@ from typing import Any
 import pandas as pd
 
 from ..errors import PanelError, counted, listing
+from ..formula.parsing import parse_term
+from ..formula.quoting import display
 from ..frame.keys import read_labels
-from ..frame.labels import Key, code
+from ..frame.labels import Key, code, cross
 from ..frame.source import Source
+from .effects import bare
 from .rows import Sample
 
 
@@ -51,6 +54,15 @@ def cluster_values(
     return found
 
 
+def cluster_columns(source: Source, name: str) -> list[str]:
+    """List the columns that a cluster's name stands for: one, or several as in g:t."""
+    term = None if name in source else parse_term(name)
+    columns = [name] if term is None else [display(code) for code in bare(term)]
+    for column in columns:
+        source.level(column)  # refuses an unknown name
+    return columns
+
+
 def cluster_key(
     source: Source, sample: Sample, name: str, values: str | pd.Series
 ) -> Key:
@@ -58,9 +70,11 @@ def cluster_key(
     for key in sample.keys.values():
         if isinstance(values, str) and values == key.name and values not in source:
             return key  # an unnamed index level
-    coded = (
-        read_labels(source, values) if isinstance(values, str) else code(name, values)
-    )
+    if isinstance(values, str):
+        columns = cluster_columns(source, values)
+        coded = cross(name, [read_labels(source, column) for column in columns])
+    else:
+        coded = code(name, values)
     missing = coded.missing if sample.rows is None else coded.missing[sample.rows]
     if missing.any():
         raise PanelError(

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import cache
 from typing import Any
 
@@ -13,29 +12,24 @@ import pandas as pd
 from ..algebra import Bools, Floats, Ints
 from ..algebra.groups import without_singletons
 from ..errors import PanelError, counted, listing
+from ..formula.coefficients import names_of
 from ..formula.contrasts import Coder, Shape, copy_rows
-from ..formula.evaluation import Causes, Evaluator
+from ..formula.evaluation import Evaluator
 from ..formula.functions import Learnt
-from ..formula.parsing import Formula, Term, display
+from ..formula.operations import Causes
+from ..formula.parsing import Formula
+from ..formula.quoting import display
 from ..formula.scope import Scope
-from ..formula.variables import EFFECT, REGRESSOR, RESPONSE, Variable, read
+from ..formula.variables import EFFECT, REGRESSOR, RESPONSE, SLOPE, Variable, read
 from ..frame.calendar import Calendar, neighbours
-from ..frame.columns import floats
-from ..frame.keys import NO_TIME
+from ..frame.columns import floats, refuse_numeric_labels
+from ..frame.keys import missing_key
 from ..frame.labels import Coded, cross
 from ..frame.source import Source
+from .effects import Effect
 from .rows import Dropped
 
 _LARGEST = 1e300  # for a sum of squares
-
-
-@dataclass(frozen=True)
-class Effect:
-    """A set of fixed effects."""
-
-    key: str  # "entity", "time", or the name of the term
-    name: str  # as the user knows it
-    factors: Term = ()  # empty for the two keys
 
 
 def shifter(
@@ -45,8 +39,8 @@ def shifter(
 
     @cache
     def find(back: int) -> Ints:
-        if "time" not in keys:
-            raise PanelError(NO_TIME.format("A lag, lead or difference"))
+        for role in {"entity", "time"} - keys.keys():
+            raise missing_key(role, "A lag, lead or difference")
         time = keys["time"].recoded(keys["time"].used)
         return neighbours(
             keys["entity"].codes, time.codes, time.labels, calendar(), back
@@ -90,8 +84,23 @@ class RowMask:
         """Evaluate the responses and regressors."""
         for factor in formula.responses:
             self._read(factor, RESPONSE)
-        for factor in formula.factors:
+        self.add_factors(formula.factors)
+
+    def add_factors(self, factors: Iterable[str]) -> None:
+        """Evaluate some regressors' factors."""
+        for factor in factors:
             self._read(factor, REGRESSOR)
+
+    def text_counts(self) -> dict[str, dict[Hashable, int]]:
+        """Count the values of each regressor that is labels only because it is text."""
+        found = {}
+        for (factor, _), variable in self._variables.items():
+            if variable.text and (coded := variable.labels) is not None:
+                counts = np.bincount(coded.codes + 1, minlength=len(coded.labels) + 1)
+                found[factor] = dict(
+                    zip(coded.labels, counts[1:].tolist(), strict=True)
+                )
+        return found
 
     def add_keys(self, keys: dict[str, Coded]) -> None:
         """Require the panel's keys."""
@@ -103,11 +112,17 @@ class RowMask:
         """Evaluate the effects other than entity and time."""
         everywhere = np.ones(len(self.source), dtype=bool)
         for effect in effects:
+            self.add_slopes(effect.slopes)
             if effect.factors:
                 parts = [
                     self._read(f, EFFECT, everywhere).labels for f in effect.factors
                 ]
                 self.keys[effect.key] = cross(effect.name, [p for p in parts if p])
+
+    def add_slopes(self, factors: Iterable[str]) -> None:
+        """Evaluate the variables that effects have slopes on."""
+        for factor in factors:
+            self._read(factor, SLOPE)
 
     def add_weights(self, weights: Any) -> Floats | None:
         """Read weights. Missing and zero ones drop their rows."""
@@ -166,7 +181,7 @@ class RowMask:
 
     def block(self, coder: Coder, responses: Sequence[str]) -> Floats:
         """Build [X | y] on the rows that stay."""
-        rows, slopes = self.rows, len(coder.names)
+        rows, slopes = self.rows, len(coder.columns)
         size = len(self.keep) if rows is None else len(rows)
         block = np.empty((size, slopes + len(responses)), order="F")
         coder.fill(
@@ -176,7 +191,19 @@ class RowMask:
             numbers = self._variables[response, RESPONSE].numbers
             assert numbers is not None
             copy_rows(numbers[:, 0], rows, block[:, j])
-        names = [*coder.names, *map(display, responses)]
+        names = [*names_of(coder.coefficients), *map(display, responses)]
+        return self._finite(block, names)
+
+    def numbers(self, factors: Sequence[str]) -> Floats:
+        """Return some slopes' variables on the rows that stay."""
+        block = np.empty((np.count_nonzero(self.keep), len(factors)), order="F")
+        for column, factor in zip(block.T, factors, strict=True):
+            numbers = self._variables[factor, SLOPE].numbers
+            assert numbers is not None
+            copy_rows(numbers[:, 0], self.rows, column)
+        return self._finite(block, list(map(display, factors)))
+
+    def _finite(self, block: Floats, names: list[str]) -> Floats:
         for name, column in zip(names, block.T, strict=True):
             with np.errstate(all="ignore"):
                 length = column @ column
@@ -203,6 +230,12 @@ class RowMask:
         if len(keys) == 2 and not any(key.missing[first].any() for key in keys):
             labels = pd.MultiIndex.from_arrays([k.labels[k.codes[first]] for k in keys])
         return f"{counted(int(rows.sum()), 'row')}, such as {listing(labels)}"
+
+
+def refuse_misread_text(counts: dict[str, dict[Hashable, int]]) -> None:
+    """Judge each text regressor, from its counts over the whole frame."""
+    for factor, values in counts.items():
+        refuse_numeric_labels(values, display(factor), labels=True)
 
 
 def normalised(weights: Floats | None, rows: Ints | None) -> Floats | None:

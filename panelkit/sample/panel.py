@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,8 +13,7 @@ import numpy as np
 from ..algebra import Floats, Ints
 from ..algebra.factor import STORED
 from ..algebra.groups import renumber, squares
-from ..errors import PanelError
-from ..frame.keys import NO_TIME
+from ..formula.coefficients import INTERCEPT, Coefficient, names_of
 from ..frame.source import Source
 from .clusters import cluster_key, cluster_values
 from .recipe import Recipe
@@ -25,6 +25,7 @@ class Moments(NamedTuple):
     """Weighted totals over the rows."""
 
     rows: int
+    weight: float
     sums: Floats
     squares: Floats
     log_weight: float
@@ -36,6 +37,7 @@ def _moments(sample: Sample) -> Moments:
     block, weights, keys = sample.block, sample.weights, sample.keys.items()
     return Moments(
         len(block),
+        len(block) if weights is None else float(weights.sum()),
         block.sum(axis=0) if weights is None else weights @ block,
         squares(block, weights),
         0.0 if weights is None else float(np.log(weights).sum()),
@@ -49,13 +51,14 @@ class Panel:
     """Everything that a single-equation estimator is given."""
 
     shards: Shards[Sample]
-    terms: tuple[str, ...]  # the block's columns, the response aside
+    columns: tuple[Coefficient, ...]  # of the block, the response aside
     recipe: Recipe
     dropped: Dropped
     source: Source
     weighted: bool
     shared: frozenset[str] = frozenset()  # keys whose groups span shards
     parent: Panel | None = None  # if the rows are another panel's means or differences
+    clusters: dict[str, str] = field(default_factory=dict)  # their names, by key
 
     @property
     def intercept(self) -> bool:
@@ -63,9 +66,18 @@ class Panel:
         return self.recipe.formula.intercept
 
     @property
-    def names(self) -> list[str]:
-        """A name for each coefficient."""
-        return ["Intercept"] * self.intercept + list(self.terms)
+    def terms(self) -> list[str]:
+        """The columns' names."""
+        return names_of(self.columns)
+
+    @property
+    def coefficients(self) -> tuple[Coefficient, ...]:
+        """The intercept, if any, and the columns."""
+        return (INTERCEPT,) * self.intercept + self.columns
+
+    def predictors(self, source: Source) -> Floats:
+        """Build the columns on new data."""
+        return self.recipe.regressors(source, self.columns)
 
     @cached_property
     def moments(self) -> Moments:
@@ -80,7 +92,7 @@ class Panel:
     @property
     def centre(self) -> Floats:
         """Weighted mean of each column."""
-        return self.moments.sums / self.nobs
+        return self.moments.sums / self.moments.weight
 
     @property
     def raw_norms(self) -> Floats:
@@ -93,18 +105,23 @@ class Panel:
         """A sum of squares of the response this small is rounding error."""
         return float((STORED * self.raw_norms[-1]) ** 2)
 
+    @property
+    def varying(self) -> set[str]:
+        """The keys whose effects have slopes of their own."""
+        return set() if self.shards.partitioned else set(self.shards.only().slopes)
+
     def has(self, key: str) -> bool:
         """Whether the rows carry the entity or time key."""
         return key in self.recipe.timeline.names
 
     def require(self, key: str, purpose: str) -> None:
-        """Refuse work that needs a time key when there is none."""
-        if not self.has(key):
-            raise PanelError(NO_TIME.format(purpose))
+        """Refuse work that needs a key that the rows lack."""
+        self.recipe.timeline.require(key, purpose)
 
     def key_name(self, key: str) -> str:
         """The user's name for a key or an effect."""
-        return self.recipe.timeline.names.get(key, key)
+        names = {effect.key: effect.name for effect in self.recipe.effects}
+        return (self.clusters | names | self.recipe.timeline.names).get(key, key)
 
     def sizes(self, key: str) -> dict[int, int]:
         """How many of a key's groups have each number of rows."""
@@ -123,7 +140,7 @@ class Panel:
             return len(self.sizes("entity")) == 1
         return self.levels("entity") * self.levels("time") == self.nobs
 
-    def select(self, names: Collection[str]) -> Panel:
+    def select(self, names: Iterable[str]) -> Panel:
         """Keep only the regressors that are named."""
         wanted = set(names)
         kept = np.array([*(term in wanted for term in self.terms), True])
@@ -132,14 +149,19 @@ class Panel:
         shards = self.shards.map(
             lambda sample: replace(sample, block=sample.block.T[kept].T)
         )
-        return replace(
-            self, shards=shards, terms=tuple(t for t in self.terms if t in wanted)
-        )
+        return replace(self, shards=shards, columns=tuple(compress(self.columns, kept)))
 
-    def clustered(self, requests: list[Any]) -> tuple[Panel, dict[str, str]]:
-        """Attach cluster variables. Also return their keys, with the user's names."""
-        own = {name: role for role, name in self.recipe.timeline.names.items()}
-        own |= {e.name: e.key for e in self.recipe.effects if e.name in self.source}
+    def widened(self, values: Floats, columns: Sequence[Coefficient]) -> Panel:
+        """Add regressors to a panel in memory."""
+        sample = self.shards.only()
+        block = np.concatenate([sample.block.T[:-1], values.T, sample.block.T[-1:]])
+        shards = Shards(replace(sample, block=np.asfortranarray(block.T)))
+        return replace(self, shards=shards, columns=(*self.columns, *columns))
+
+    def clustered(self, requests: list[Any]) -> Panel:
+        """Attach cluster variables, reusing the keys that the rows have."""
+        own = {e.name: e.key for e in self.recipe.effects}
+        own |= {name: role for role, name in self.recipe.timeline.names.items()}
         names = {}
         fresh: dict[str, tuple[str, Any]] = {}
         for name, values in cluster_values(
@@ -150,7 +172,8 @@ class Panel:
                 key = f"cluster {len(fresh)}"
                 fresh[key] = (name, values)
             names[key] = name
-        return (self._attach(fresh) if fresh else self), names
+        panel = self._attach(fresh) if fresh else self
+        return panel.with_shards(panel.shards, clusters=names) if names else panel
 
     def _attach(self, clusters: dict[str, tuple[str, Any]]) -> Panel:
         sample = self.shards.only()

@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from ..algebra import Floats
+from ..formula.coefficients import Coefficient
 from ..formula.contrasts import Coder
 from ..formula.functions import Learnt
-from ..formula.parsing import Formula, display
+from ..formula.parsing import Formula
+from ..formula.quoting import display
 from ..formula.scope import Scope
 from ..frame.keys import check_keys
 from ..frame.labels import Coded
 from ..frame.source import Source
 from ..frame.timeline import Timeline
-from .mask import Effect, RowMask, shifter
+from .effects import Effect
+from .mask import RowMask, shifter
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,20 +50,40 @@ class Recipe:
 
         return RowMask(source, self.scope, shift, self.memory)
 
-    def regressors(self, source: Source) -> Floats:
-        """Build X, the intercept aside. A row with a missing value is all NaN."""
-        mask = self._mask(source)
-        mask.add_formula(replace(self.formula, responses=()))
+    def regressors(self, source: Source, wanted: Sequence[Coefficient]) -> Floats:
+        """Build some of the columns. A row with a missing value is all NaN."""
+        mask, coder = self._mask(source), self.coder.take(wanted)
+        mask.add_factors(coder.shapes)
         mask.finish_transforms()
-        out = np.full((len(source), len(self.coder.names)), np.nan)
+        out = np.full((len(source), len(wanted)), np.nan)
         if mask.keep.any():
-            out[mask.keep] = mask.block(self.coder, ())
+            out[mask.keep] = mask.block(coder, ())
+        return out
+
+    def numbers(self, source: Source, factors: Sequence[str]) -> Floats:
+        """Evaluate numeric factors. A row with a missing value is all NaN."""
+        mask = self._mask(source)
+        mask.add_slopes(factors)
+        mask.finish_transforms()
+        out = np.full((len(source), len(factors)), np.nan)
+        out[mask.keep] = mask.numbers(factors)
         return out
 
     def labels(self, source: Source, key: str) -> Coded:
         """Code a key or an effect in new data."""
-        if key in ("entity", "time"):
+        effects = [
+            replace(e, slopes=()) for e in self.effects if e.key == key and e.factors
+        ]
+        if not effects:
             return self.timeline.key_in(source, key)
         mask = self._mask(source)
-        mask.add_effects([effect for effect in self.effects if effect.key == key])
+        mask.add_effects(effects)
         return mask.keys[key]
+
+
+def design_on(source: Source, recipe: Recipe, wanted: Sequence[Coefficient]) -> Floats:
+    """Build a column for each coefficient on new data, the intercept's included."""
+    slopes = np.array([not each.is_intercept for each in wanted], dtype=bool)
+    x = np.ones((len(source), len(wanted)))
+    x[:, slopes] = recipe.regressors(source, list(compress(wanted, slopes)))
+    return x

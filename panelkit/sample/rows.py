@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -18,10 +19,11 @@ class Sample:
     """Rows in the caller's order."""
 
     block: Floats  # [X | y] without the intercept, column-major
-    weights: Floats | None  # with mean one
+    weights: Floats | None  # with mean one over the whole panel
     keys: dict[str, Key]  # "entity", "time", other effects and clusters
     frame_index: pd.Index
     rows: Ints | None  # positions in the frame; None for all of them
+    slopes: dict[str, Floats] = field(default_factory=dict)  # variables, by effect
 
     def __len__(self) -> int:
         return len(self.block)
@@ -43,6 +45,7 @@ class Sample:
             {name: key.take(rows) for name, key in self.keys.items()},
             self.frame_index,
             rows if self.rows is None else self.rows[rows],
+            {name: values[rows] for name, values in self.slopes.items()},
         )
 
     def series(self, values: Floats, name: str) -> pd.Series:
@@ -79,9 +82,15 @@ class Dropped:
         if not self.given:
             raise PanelError("The data have no rows.")
         if not self.used:
+            hint = ""
+            if re.search(r"\b(lag|lead|diff)\(", self._reasons):
+                hint = (
+                    " If entities are observed on different dates, such as their own "
+                    "fiscal year ends, name the period: time_step='Y', for one."
+                )
             raise PanelError(
                 f"No rows are left of {self.given:,} ({self._reasons}). Fill in those "
-                "variables or leave them out."
+                f"variables or leave them out.{hint}"
             )
 
     def report(self) -> None:

@@ -9,6 +9,10 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
+import pandas as pd
+
+from ..frame.labels import sort_order
+
 T = TypeVar("T")
 U = TypeVar("U")
 
@@ -48,7 +52,7 @@ class Shards(Generic[T]):
 
 class _Deferred(Shards[T]):
     def __init__(self, origin: Shards[Any], function: Callable[[Any], T]) -> None:
-        self._work: Callable[[], T] | None = lambda: function(origin._only)
+        self._work: Callable[[], T] | None = lambda: function(origin.only())
 
     def __getattr__(self, name: str) -> T:
         if name != "_only" or self._work is None:
@@ -73,3 +77,14 @@ def add(a: Any, b: Any) -> Any:
     if isinstance(a, dict):
         return {key: add(a.get(key), b.get(key)) for key in {**a, **b}}
     return a + b
+
+
+def join(parts: list[pd.DataFrame], shared: bool, add: bool = False) -> pd.DataFrame:
+    """Combine the shards' tables that have a row for each of a key's groups.
+
+    Where groups span shards, the tables are the same in all, or else are to be added.
+    """
+    if shared or len(parts) == 1:
+        return sum(parts[1:], parts[0]) if add else parts[0]
+    whole = pd.concat(parts)
+    return whole.iloc[sort_order(whole.index)]

@@ -14,38 +14,37 @@ import pandas as pd
 from ..algebra import Ints
 from ..algebra.groups import Groups
 from ..errors import PanelError, listing, unknown
-from ..formula.contrasts import make_coder
-from ..formula.parsing import Formula, display, parse
+from ..formula.coefficients import Coefficient
+from ..formula.parsing import Formula, parse
+from ..formula.quoting import display
 from ..formula.scope import Scope
-from ..frame.calendar import in_time_order
-from ..frame.keys import (
-    NO_TIME,
-    check_keys,
-    read_labels,
-    single_entity,
-    warn_of_lookalikes,
-)
+from ..frame.chronology import in_time_order
+from ..frame.keys import check_keys, read_labels, single_entity, warn_of_lookalikes
 from ..frame.labels import Coded, Key
 from ..frame.source import Source
 from ..frame.timeline import Timeline, read_keys
-from .build import Request, codes_of
+from .build import Request, assemble, recipe_for
 from .clusters import cluster_key, cluster_values
-from .mask import RowMask, normalised, shifter
-from .recipe import Recipe
+from .mask import RowMask, shifter
+from .panel import Panel
 from .rows import Dropped, Sample
+from .shards import Shards
 
 MAX_EQUATIONS, MAX_COEFFICIENTS = 1000, 6000
 
 
 @dataclass(frozen=True, eq=False)
 class Equation:
-    """One equation's rows, as [X | y]."""
+    """One equation, as a panel of its own."""
 
     label: str
     response: str
-    terms: tuple[str, ...]
-    recipe: Recipe
-    sample: Sample
+    panel: Panel
+
+    @property
+    def sample(self) -> Sample:
+        """Its rows."""
+        return self.panel.shards.only()
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,10 +63,19 @@ class System:
         """The equations' labels."""
         return [equation.label for equation in self.equations]
 
+    @property
+    def coefficients(self) -> tuple[Coefficient, ...]:
+        """Those of every equation, in order."""
+        return tuple(
+            replace(each, equation=equation.label)
+            for equation in self.equations
+            for each in equation.panel.coefficients
+        )
+
     def clusters(self, requests: list[Any]) -> dict[str, Key]:
         """Code cluster variables over the system's rows."""
         found: dict[str, Key] = {}
-        timeline = self.equations[0].recipe.timeline
+        timeline = self.equations[0].panel.recipe.timeline
         for name, values in cluster_values(self.source, requests, timeline.names):
             keys = [
                 cluster_key(self.source, e.sample, name, values) for e in self._distinct
@@ -163,12 +171,16 @@ def build_system(
         if keys_given
         else ({}, Timeline.of({}, (None, None), None))
     )
-    scope = Scope.capture([c for f in formulas.values() for c in codes_of(f)], source)
+    scope = Scope.capture([c for f in formulas.values() for c in f.codes], source)
     mask = RowMask(source, scope, shifter(keys, lambda: timeline.calendar))
     mask.add_keys(keys)
     for formula in formulas.values():
         _check_formula(Request(formula).formula)
         mask.add_formula(formula)
+    if isinstance(weights, pd.DataFrame) and (
+        weights.shape[1] > 1 or set(weights) <= set(formulas)
+    ):
+        weights = dict(weights.items())
     if isinstance(weights, Mapping):
         given = {str(label): values for label, values in weights.items()}
         for label in given.keys() - formulas.keys():
@@ -177,23 +189,15 @@ def build_system(
     else:
         raw = dict.fromkeys(formulas, mask.add_weights(weights))
     mask.finish_transforms()
-    dropped, rows = mask.dropped, mask.rows
-    dropped.require_rows()
-    coders = {
-        k: make_coder(f, mask.shapes(f), dropped.used) for k, f in formulas.items()
-    }
-    _check_size(len(formulas), sum(len(c.names) + 1 for c in coders.values()))
-    grouped = {role: coded.key(rows) for role, coded in keys.items()}
-    equations = []
-    for label, formula in formulas.items():
-        coder = coders[label]
-        block = mask.block(coder, formula.responses)
-        weight = normalised(raw[label], rows)
-        recipe = Recipe(formula, coder, scope, mask.evaluator.memory, timeline)
-        sample = Sample(block, weight, grouped, source.index, rows)
-        equations.append(Equation(label, recipe.response, coder.names, recipe, sample))
-    dropped.report()
-    return System(tuple(equations), equations[0].sample.index, grouped, dropped, source)
+    recipes = {k: recipe_for(f, mask, timeline) for k, f in formulas.items()}
+    _check_size(len(formulas), sum(len(r.coder.columns) + 1 for r in recipes.values()))
+    equations = tuple(
+        Equation(label, recipe.response, assemble(mask, recipe, raw[label]))
+        for label, recipe in recipes.items()
+    )
+    mask.dropped.report()
+    first = equations[0].sample
+    return System(equations, first.index, first.keys, mask.dropped, source)
 
 
 def build_multivariate(
@@ -213,10 +217,10 @@ def build_by_entity(request: Request, data: Any) -> System:
     formula, source = request.formula, Source(data)
     _check_formula(formula)
     keys, timeline = read_keys(source, request.entity, request.time, request.time_step)
-    if "time" not in keys:
-        raise PanelError(NO_TIME.format("One equation an entity"))
+    for role in ("entity", "time"):
+        timeline.require(role, "One equation an entity")
     _check_size(len(keys["entity"].used), 0)
-    scope = Scope.capture(codes_of(formula), source)
+    scope = Scope.capture(formula.codes, source)
     mask = RowMask(source, scope, shifter(keys, lambda: timeline.calendar))
     mask.add_keys(keys)
     mask.add_formula(formula)
@@ -224,23 +228,20 @@ def build_by_entity(request: Request, data: Any) -> System:
     _drop_partial_periods(mask)
     mask.finish_transforms()
     _drop_partial_periods(mask)
-    dropped, rows = mask.dropped, mask.rows
-    dropped.require_rows()
-    coder = make_coder(formula, mask.shapes(formula), dropped.used)
-    entity, time = keys["entity"].key(rows), keys["time"].key(rows)
-    _check_size(len(entity.labels), len(entity.labels) * (len(coder.names) + 1))
+    whole = assemble(mask, recipe_for(formula, mask, timeline), weights)
+    sample = whole.shards.only()
+    entity, time = sample.keys["entity"], sample.keys["time"]
+    _check_size(len(entity.labels), len(entity.labels) * (len(whole.columns) + 1))
     warn_of_lookalikes(entity.name, entity.labels)
-    recipe = Recipe(formula, coder, scope, mask.evaluator.memory, timeline)
-    whole = Sample(mask.block(coder, formula.responses), None, {}, source.index, rows)
     period, own_rows = _arrange(entity, time)
     equations = []
-    for label, own in own_rows.items():
-        sample = whole.take(own)
-        sample = replace(sample, weights=normalised(weights, sample.rows), keys=period)
-        equations.append(Equation(label, recipe.response, coder.names, recipe, sample))
-    dropped.report()
+    for label, own in own_rows.items():  # the weights keep their sizes across entities
+        rows = replace(replace(sample, keys={}).take(own), keys=period)
+        panel = replace(whole, shards=Shards(rows))
+        equations.append(Equation(label, whole.recipe.response, panel))
+    whole.dropped.report()
     index = period["time"].labels
-    return System(tuple(equations), index, period, dropped, source, entity.labels)
+    return System(tuple(equations), index, period, whole.dropped, source, entity.labels)
 
 
 def _arrange(entity: Key, time: Key) -> tuple[dict[str, Key], dict[str, Ints]]:
@@ -266,3 +267,10 @@ def _drop_partial_periods(mask: RowMask) -> None:
         "entity lacks"
     )
     mask.drop(cause, mask.keep & partial[time.codes])
+
+
+def stacked(system: System) -> Panel:
+    """Put the rows of equations with the same regressors back into one panel."""
+    block = np.asfortranarray(np.vstack([e.sample.block for e in system.equations]))
+    sample = Sample(block, None, {}, pd.RangeIndex(len(block)), None)
+    return replace(system.equations[0].panel, shards=Shards(sample))

@@ -11,8 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..diagnostics.poolability import HYPOTHESES
+from ..diagnostics.poolability import HYPOTHESES, tests_of
 from ..errors import PanelError, flag, one_of, probability, whole
+from ..formula.coefficients import Coefficient
+from ..formula.quoting import display
 from ..inference.hypothesis import HypothesisTest
 from ..report.content import (
     R2,
@@ -27,9 +29,11 @@ from ..report.content import (
     fixed,
     marked,
 )
-from ..report.table import Table
+from ..report.table import Table, content_of
+from ..results.estimates import profile_of
+from ..results.profile import Variables
 from ..results.single import PanelResults
-from .selection import Column, columns_of, renaming, terms_of
+from .selection import Column, columns_of, renaming, terms_of, tidy_rows
 
 _BENEATH = {
     **dict.fromkeys(["std_errors", "std-errors", "se"], "std_error"),
@@ -83,7 +87,7 @@ class Comparison(Table):
         if name in ("params", "std_errors", "tstats", "pvalues"):
             return self._collect(name)
         if name == "f_statistic":
-            tests = [column.f_statistic for column in self._columns.values()]
+            tests = [_statistic(column, name) for column in self._columns.values()]
             return pd.DataFrame(
                 [(t.stat, t.pval) for t in tests],
                 list(self._columns),
@@ -176,12 +180,12 @@ def _style(
 
 
 def _response(fit: Column) -> str:
-    return str(fit.model.endog_names)
+    return display(profile_of(fit).response)
 
 
 def _new_names(rename: Mapping[str, str] | None, fits: list[Column]) -> dict[str, str]:
-    effects = [name for fit in fits for name in fit._effect_kinds]
-    return renaming(rename, [*terms_of(fits), *map(_response, fits), *effects])
+    effects = [e.name for fit in fits for e in profile_of(fit).effects]
+    return renaming(rename, terms_of(fits), [*map(_response, fits), *effects])
 
 
 def _cutoffs(stars: Any) -> tuple[float, ...]:
@@ -193,27 +197,31 @@ def _cutoffs(stars: Any) -> tuple[float, ...]:
 
 
 def _coefficient_rows(
-    fits: list[Column], terms: list[str], names: dict[str, str], style: _Style
+    fits: list[Column], terms: list[Coefficient], names: dict[str, str], style: _Style
 ) -> list[Row]:
-    tables, rows = [fit.tidy(style.alpha).to_dict("index") for fit in fits], []
-    for term in terms:
-        found = [table.get(term) for table in tables]
+    tables = [tidy_rows(fit, terms, style.alpha).to_dict("records") for fit in fits]
+    rows: list[Row] = []
+    for term, *found in zip(terms, *tables, strict=True):
         top = (
-            marked(style.number(r["estimate"]), style.stars(r["pvalue"])) if r else ""
-            for r in found
+            marked(style.number(r["estimate"]), style.stars(r["pvalue"])) for r in found
         )
-        rows.append((names.get(term, term), *top))
+        rows.append((names.get(term.name, term.name), *top))
         if style.beneath:
-            rows.append(("", *(style.under(r) if r else "" for r in found)))
+            rows.append(("", *map(style.under, found)))
     return rows
 
 
 def _effect_rows(fits: list[Column], names: dict[str, str]) -> list[Row]:
-    kinds = [fit._effect_kinds for fit in fits]
-    every = dict.fromkeys(name for each in kinds for name in each)
+    profiles = [profile_of(fit) for fit in fits]
+    every: dict[Variables, str] = {}
+    for each in (each for profile in profiles for each in profile.effects):
+        every.setdefault(each.variables, each.name)
     return [
-        (f"{names.get(name, name)} effects", *(each.get(name, "No") for each in kinds))
-        for name in every
+        (
+            f"{names.get(name, name)} effects",
+            *(p.treatment(variables) for p in profiles),
+        )
+        for variables, name in every.items()
     ]
 
 
@@ -232,11 +240,18 @@ def _covariance_rows(fits: list[Column]) -> list[Row]:
 def _statistic_rows(
     fits: list[Column], stats: Sequence[str], style: _Style
 ) -> list[Row]:
-    asked = [stats] if isinstance(stats, str) else stats or ()
-    return [
-        (_STATISTICS[name], *(_statistic_cell(fit, name, style) for fit in fits))
-        for name in (one_of("statistic", each, _STATISTICS) for each in asked)
-    ]
+    """Give each kind of R-squared its own row, so that a label means one thing."""
+    rows: dict[str, list[Cell]] = {}
+    for asked in [stats] if isinstance(stats, str) else stats or ():
+        name = one_of("statistic", asked, _STATISTICS)
+        for j, fit in enumerate(fits):
+            shown = {_STATISTICS[name]: name}
+            if name.startswith("rsquared"):
+                shown = profile_of(fit).measures.get(name, {})
+            for label, attribute in shown.items():
+                cells = rows.setdefault(label, [""] * len(fits))
+                cells[j] = _statistic_cell(fit, attribute, style)
+    return [(label, *cells) for label, cells in rows.items()]
 
 
 def _own_rows(rows: Mapping[str, Any], labels: list[str], style: _Style) -> list[Row]:
@@ -260,10 +275,9 @@ def _statistic(fit: Column, name: str) -> Any:
     key = {"entities": "entity", "periods": "time"}.get(name)
     if key is None:
         return getattr(fit, name, None)
+    panel = profile_of(fit).panel
     return (
-        fit._fit.panel.levels(key)
-        if isinstance(fit, PanelResults) and fit._fit.panel.has(key)
-        else None
+        panel.levels(key) if isinstance(fit, PanelResults) and panel.has(key) else None
     )
 
 
@@ -280,7 +294,7 @@ def _test_rows(fits: list[Column], style: _Style) -> list[Row]:
     def cell(fit: Column, j: int) -> Cell:
         if not isinstance(fit, PanelResults):
             return ""
-        return style.cell(fit.poolability._tests[j])
+        return style.cell(tests_of(fit.poolability)[j])
 
     rows = [
         (f"{symbol}: {_TESTS[j]}", *(cell(fit, j) for fit in fits))
@@ -293,8 +307,11 @@ def _test_note(columns: dict[str, Column]) -> str:
     """Say what the tests compare, and where that differs between columns."""
     across: dict[str, list[str]] = {}
     for label, fit in columns.items():
-        if isinstance(fit, PanelResults) and not fit.poolability._void:
-            how = fit.poolability._heading.removeprefix("Poolability ")
+        if isinstance(fit, PanelResults) and not all(
+            t.reason for t in tests_of(fit.poolability)
+        ):
+            heading = content_of(fit.poolability).grids[0].header[0][0]
+            how = heading.removeprefix("Poolability ")
             across.setdefault(how, []).append(label)
     usual, *others = sorted(across, key=lambda how: -len(across[how]))
     exceptions = "".join(f"; in {', '.join(across[how])}, {how}" for how in others)

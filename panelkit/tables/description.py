@@ -121,6 +121,7 @@ def describe_panel(
     """Count a panel's rows and gaps, and split each variable's spread."""
     source = Source(data)
     coded, timeline = read_keys(source, entity, time, time_step)
+    timeline.require("entity", "describe")
     rows, keys = keyed_rows(coded)
     if not len(rows):
         raise PanelError("The data have no rows with keys.")

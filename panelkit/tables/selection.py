@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import pandas as pd
+
 from ..errors import PanelError, unknown
-from ..results.equation import EquationResults
-from ..results.single import PanelResults
+from ..formula.coefficients import Coefficient, Identity
+from ..formula.lookup import Lookup
+from ..results.estimates import Estimates, profile_of
 from ..results.system import SystemResults
 
-Column = PanelResults | EquationResults
+Column = Estimates
 
 
 def columns_of(results: Any) -> dict[str, Column]:
@@ -30,7 +33,7 @@ def columns_of(results: Any) -> dict[str, Column]:
                 (f"{label}: {own}" if label else own, eq)
                 for own, eq in each.equations.items()
             ]
-        elif isinstance(each, PanelResults | EquationResults):
+        elif isinstance(each, Estimates):
             columns.append((label, each))
         else:
             raise PanelError(
@@ -47,46 +50,58 @@ def columns_of(results: Any) -> dict[str, Column]:
     }
 
 
-def renaming(rename: Mapping[str, str] | None, known: list[str]) -> dict[str, str]:
-    """Check new names for the things in a table or a plot."""
+def renaming(
+    rename: Mapping[str, str] | None,
+    terms: Sequence[Coefficient],
+    others: Sequence[str],
+) -> dict[str, str]:
+    """Check new names for the coefficients and other things in a table or a plot."""
     if not isinstance(rename, Mapping | None):
         raise PanelError("rename must be a dict from old names to new ones.")
-    for name in (rename or {}).keys() - set(known):
-        raise unknown("name in rename=:", name, dict.fromkeys(known))
-    return {old: str(new) for old, new in (rename or {}).items()}
+    lookup, names = Lookup(terms), {}
+    for old, new in (rename or {}).items():
+        place = lookup.coefficient(str(old))
+        if place is None and old not in others:
+            raise unknown("name in rename=:", old, [*lookup.places, *others])
+        names[old if place is None else terms[place].name] = str(new)
+    return names
 
 
-def _matching(patterns: Any, terms: list[str], option: str) -> list[str]:
-    """Match names, whole categorical terms such as C(year), or compiled expressions."""
-    found = []
+def matching(
+    patterns: Any, every: Sequence[Coefficient], option: str
+) -> list[Coefficient]:
+    """Match names, whole terms such as C(year), or compiled expressions."""
+    found, lookup = [], Lookup(every)
     for pattern in patterns if isinstance(patterns, list | tuple | set) else [patterns]:
-        if isinstance(pattern, re.Pattern):
-            hits = [term for term in terms if pattern.search(term)]
+        if not isinstance(pattern, re.Pattern):
+            found += [every[j] for j in lookup.terms([pattern], f"term in {option}=:")]
+        elif hits := [each for each in every if pattern.search(each.name)]:
+            found += hits
         else:
-            hits = [
-                term
-                for term in terms
-                if pattern in (term, re.sub(r"\[[^][]*\](?=:|$)", "", term))
-            ]
-        if not hits:
-            raise unknown(
-                f"term in {option}=:", getattr(pattern, "pattern", pattern), terms
-            )
-        found += hits
+            raise unknown(f"term in {option}=:", pattern.pattern, lookup.places)
     return list(dict.fromkeys(found))
 
 
 def terms_of(
     columns: Iterable[Column], keep: Any = None, drop: Any = None, order: Any = None
-) -> list[str]:
-    """List the terms to show: as in ``keep``, or as they come, the intercept last."""
-    every = list(dict.fromkeys(name for column in columns for name in column._names))
-    every.sort(key=lambda name: name == "Intercept")
-    terms = every if keep is None else _matching(keep, every, "keep")
-    unwanted = set() if drop is None else set(_matching(drop, every, "drop"))
+) -> list[Coefficient]:
+    """List the rows to show: as in ``keep``, or as they come, the intercept last."""
+    distinct: dict[Identity, Coefficient] = {}
+    for column in columns:
+        for each in profile_of(column).coefficients:
+            distinct.setdefault(each.identity, each)
+    every = sorted(distinct.values(), key=lambda each: each.name == "Intercept")
+    terms = every if keep is None else matching(keep, every, "keep")
+    unwanted = set() if drop is None else set(matching(drop, every, "drop"))
     terms = [term for term in terms if term not in unwanted]
-    return list(
-        dict.fromkeys(
-            [*([] if order is None else _matching(order, terms, "order")), *terms]
-        )
-    )
+    first = [] if order is None else matching(order, terms, "order")
+    return list(dict.fromkeys([*first, *terms]))
+
+
+def tidy_rows(
+    column: Column, terms: Sequence[Coefficient], alpha: float
+) -> pd.DataFrame:
+    """Return a fit's table with a row for each of some terms, NaN where it has none."""
+    places = {c.identity: j for j, c in enumerate(profile_of(column).coefficients)}
+    table = column.tidy(alpha).reset_index(drop=True)
+    return table.reindex([places.get(term.identity, -1) for term in terms])

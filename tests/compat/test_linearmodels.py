@@ -65,6 +65,8 @@ rsquared_adj iterations""".split()
 
 
 def agree(ours, theirs, skip=(), rtol=1e-7):
+    if hasattr(ours, "theta"):  # theirs omits log det Omega; ours has a dense test
+        skip = [*skip, "loglik"]
     for name in set(FIGURES) - set(skip):
         if hasattr(theirs, name):
             found, expected = getattr(ours, name), getattr(theirs, name)
@@ -278,3 +280,22 @@ def test_system_call_forms():
     new = {"a": {"exog": WIDE[["const", "x"]].head()}}
     close(fits[0][0].predict(new)["a"], fits[1][0].predict(new)["a"])
     close(*(each[2].predict(data=WIDE.head(), dataframe=True) for each in fits))
+
+
+def test_more_of_the_models_interface():
+    frame = DATA.assign(period=DATA.index.get_level_values(1).astype(str))
+    ours, theirs = (
+        package.PanelOLS(frame["y"], frame[["x", "period"]], entity_effects=True)
+        for package in (pk, lm)
+    )
+    close(ours.fit().params, theirs.fit().params)
+    close(ours.dependent.entity_ids, theirs.dependent.entity_ids)
+    assert ours.reformat_clusters(frame["sector"]).dataframe.shape == (len(frame), 1)
+    equations = {"a": "y ~ 1 + x", "b": "v ~ 1 + z"}
+    weights = pd.DataFrame({"a": DATA["w"], "b": 1 / DATA["w"]})
+    ours, theirs = (
+        p.SUR.from_formula(equations, DATA, weights=weights) for p in (pk, lm)
+    )
+    params = theirs.fit().params
+    close(ours.fit().params, params)
+    close(ours.predict(params, data=DATA), theirs.predict(params, data=DATA))

@@ -92,6 +92,7 @@ def test_common_regressors(balanced):
 
 
 @pytest.mark.parametrize("model", [*SINGLE, "unrestricted"])
+@pytest.mark.filterwarnings("ignore:Dropped")
 def test_every_summary_has_the_tests(panel, model):
     res = pk.fit(FORMULA, panel, model)
     by = "year" if model == "fama_macbeth" else "firm"
@@ -122,7 +123,7 @@ def test_conclusions():
     for y, phrase in [
         (0, "pooled model"),
         (firm, "firm effects"),
-        (firm * data["x"], "separate regression"),
+        (firm * data["x"], "mean group"),
     ]:
         assert phrase in pk.poolability(FORMULA, data.assign(y=noise + y)).conclusion()
     for seed in range(200):

@@ -260,3 +260,26 @@ def test_a_real_cluster_that_loses_a_worker():
         fitting.join(timeout=300)
         assert len(client.nthreads()) == 1
         same_fit(fitted[0], expected)
+
+
+def test_an_index_that_splits_entities_is_found_out(panel):
+    frame = dd.from_pandas(panel.reset_index(), npartitions=3).groupby(["firm", "year"])
+    frame = frame[["y", "x", "z"]].mean(split_out=3)
+    same_fit(pk.fit(FORMULA, frame), pk.fit(FORMULA, panel))
+
+
+def test_rows_that_labels_cannot_place_are_warned_of(panel):
+    frame = dd.from_pandas(panel.reset_index("firm").sort_index(), npartitions=3)
+    with pytest.warns(pk.PanelWarning, match="index is unique"):
+        assert pk.fit(FORMULA, frame, **KEYS).resids is not None
+
+
+def test_text_is_judged_over_all_partitions(panel):
+    flat = panel.reset_index().assign(
+        g=lambda d: np.array(["10", *"ABCD"])[d.firm // 3]
+    )
+    frame = dd.from_pandas(flat, npartitions=6)
+    for options in ({"cluster": "g:year"}, KEYS):
+        same_fit(*(pk.fit("y ~ g", d, "pooled", **options) for d in (frame, flat)))
+    with pytest.raises(pk.PanelError, match="mostly looks like numbers"):
+        pk.fit("y ~ x", frame.astype({"x": str}), **KEYS)

@@ -133,3 +133,59 @@ def test_prediction_uses_the_fitted_calendar(data):
     res = pk.fit("y ~ lag(x)", data)
     assert res.predict(data=data.query("year % 2 == 0")).isna().all(axis=None)
     close(res.predict(data=data), res.predict(missing=True))
+
+
+MONTHS = pd.date_range("2000-06", periods=14, freq="MS")
+
+
+@pytest.mark.parametrize("step", [None, 1, "observed"])
+@pytest.mark.parametrize(
+    "labels",
+    [
+        MONTHS.strftime("%m%Y"),
+        MONTHS.strftime("%m.%Y"),
+        MONTHS.strftime("%d%m%Y"),
+        MONTHS.strftime("%m%y"),
+        MONTHS.strftime("%m%Y").astype(int),
+        MONTHS.strftime("%m.%Y").astype(float),
+        [f"{day.year}.{day.month}" for day in MONTHS],
+        [f"{year % 100:02}" for year in range(1994, 2008)],
+    ],
+)
+def test_labels_that_only_look_like_numbers_have_no_order(data, labels, step):
+    with pytest.raises(pk.PanelError, match="no known order") as caught:
+        pk.fit(FORMULA, relabel(data, labels), time_step=step, **KEYS)
+    assert "time_step" not in str(caught.value)
+
+
+SCHOOL = [9, 10, 11, 12, 1, 2, 3, 4, 5, 6, 7, 8, 21, 20]
+LONDON = pd.date_range("2021-03-20 23:00", periods=14, tz="UTC").tz_convert(
+    "Europe/London"
+)
+
+
+@pytest.mark.parametrize(
+    ("labels", "step"),
+    [
+        (pd.Categorical(SCHOOL, SCHOOL, ordered=True), None),
+        (pd.Categorical(MONTHS.strftime("%m%Y"), MONTHS.strftime("%m%Y"), True), 1),
+        (pd.date_range("2021", periods=14), np.timedelta64(1, "D")),
+        (LONDON, "24h"),
+        (LONDON, None),
+    ],
+)
+def test_declared_orders_and_odd_steps(data, labels, step):
+    frame = relabel(data, labels)
+    res = pk.fit(FORMULA, frame, time_step=step, **KEYS)
+    same_fit(res, pk.fit("y ~ a + b + c", by_hand(data)))
+    plain = frame.assign(year=frame["year"].tolist())  # new data need not declare it
+    assert res.predict(data=plain).equals(res.predict(data=frame))
+
+
+def test_mixed_fiscal_year_ends_point_to_time_step(data):
+    flat = data.reset_index()
+    days = pd.to_datetime(
+        {"year": flat["year"], "month": flat["firm"] % 12 + 1, "day": 1}
+    )
+    with pytest.raises(pk.PanelError, match="time_step"):
+        pk.fit("y ~ lag(x)", flat.assign(year=days), **KEYS)

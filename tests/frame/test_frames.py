@@ -231,9 +231,9 @@ def test_weights_are_matched_by_label(flat):
 )
 def test_text_that_is_mostly_numbers(flat, odd, formula):
     data = flat.assign(x=[odd] * 5 + [*flat["w"][5:].round(2).astype(str)])
-    with pytest.raises(
-        pk.PanelError, match=rf"such as '{'.*' if odd == '3.5' else odd}'.*C\("
-    ):
+    ending = r"na_values=\.$" if formula == "x ~ y" else r"C\("  # no C(response)
+    example = ".*" if odd == "3.5" else odd
+    with pytest.raises(pk.PanelError, match=f"such as '{example}'.*{ending}"):
         fit(data, formula)
 
 
@@ -535,3 +535,9 @@ def test_new_data_may_spell_values_differently(flat):
     res = fit(data, "y ~ a + b")
     new = data.assign(a=data["a"] * 1, b=data["b"] > 0, year=data["year"].dt.date)
     close(res.predict(data=new, effects=True), data["y"] - res.resids)
+
+
+def test_names_that_differ_by_a_no_break_space(flat):
+    names = ("Firm " + flat["firm"].astype(str)).mask(flat.index < 3, "Firm\u00a01")
+    with pytest.warns(pk.PanelWarning, match="differ only"):
+        fit(flat.assign(firm=names))

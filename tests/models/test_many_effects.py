@@ -61,7 +61,7 @@ def solver(request, monkeypatch):
         ["worker", "year", "age", "plant", "sector"],
     ],
 )
-def test_every_solver_equals_dummy_regression(effects, weighted):
+def test_every_solver_equals_dummy_regression(effects, weighted, request):
     data = workers(60, 30, 2)
     root = np.sqrt(data["w"].to_numpy()) ** weighted
     res = pk.fit(
@@ -79,7 +79,9 @@ def test_every_solver_equals_dummy_regression(effects, weighted):
         1e-8,
     )
     # Age, period and cohort hide one redundancy that no pair of effects shows.
-    assert res.df_resid == dense.df - ("age" in effects)
+    exact = "dense" in request.node.name
+    assert res.df_resid == dense.df - ("age" in effects and not exact)
+    assert ("conservative" in words(res)) == (len(effects) > 2 and not exact)
 
 
 @pytest.mark.usefixtures("solver")
@@ -129,8 +131,8 @@ def test_interacted_effects():
     close(res.std_errors[1:], dense.se[1:3])
     close(res.predict(data=data[::-1], effects=True), (data["y"] - dense.resids)[::-1])
     assert res.effects["sector:year"].index.names == ["sector", "year"]
-    assert "more than one set of effects" in res.poolability.h_beta.reason
-    assert "conservative" in words(res)
+    same = pk.fit(FORMULA + " | firm + cell", data).poolability.h_beta
+    close(res.poolability.h_beta.stat, same.stat)
 
 
 def test_other_effects_by_name_or_value(panel):

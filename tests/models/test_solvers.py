@@ -170,7 +170,10 @@ def test_statsmodels_names_and_information_criteria(panel):
 def test_first_differences_skip_gaps(panel):
     full = panel.reindex(pd.MultiIndex.from_product(panel.index.levels))
     changes = full[["y", "x", "z"]].groupby(level=0).diff().dropna()
-    res = pk.fit(FORMULA, panel, "first_difference")
+    lost = len(panel) - 12 - len(changes)
+    with pytest.warns(pk.PanelWarning, match=f"Dropped {lost} of .* span a gap"):
+        res = pk.fit(FORMULA, panel, "first_difference")
+    assert "span a gap" in res.as_text()
     close(res.params, ols(design(changes), changes["y"]).coef)
     assert res.resids.index.tolist() == changes.index.tolist()
 

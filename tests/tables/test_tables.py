@@ -283,3 +283,13 @@ def test_own_rows_by_label_and_a_summarys_parts(fits):
     table = pk.compare(fits, rows={"Mine": {"RE": "c", "Pooled": "a"}}, stats=None)
     assert "Mine a c" in words(table)
     assert fits["FE"].summary.tables[1].as_csv().startswith(",Estimate")
+
+
+def test_odd_characters_in_every_format(fits, tmp_path):
+    table = pk.compare(
+        fits, rows={"a;=1+1;": [1, 2, 3]}, caption="Εισόδημα κόστος\ufffe"
+    )
+    assert not any("\u0370" <= char < "\u0400" for char in table.as_latex())
+    assert ";=" not in table.as_csv()
+    for ending in ("docx", "xlsx"):
+        table.save(tmp_path / f"table.{ending}")

@@ -1,31 +1,15 @@
-"""The ways to ask for a covariance, read into one record."""
+"""Each package's way to ask for a covariance, read into one record."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
 
 from ..errors import PanelError, flag, one_of, unknown, whole
+from ..inference.conventions import CONVENTIONS, CovarianceSpec
+from ..options import CovarianceOptions
 from ..sample.clusters import Role
-
-
-@dataclass(frozen=True)
-class Convention:
-    """Small-sample choices on which packages differ. They matter only with clusters."""
-
-    name: str
-    cluster_factor: bool  # multiply by G/(G-1) and (n-1)/n, G the fewest clusters
-    cluster_df: bool  # take p-values from t(G-1)
-    excuses_each_nested: bool  # each nested effect costs nothing, not just a sole one
-    repairs_level: bool  # mend an intercept that makes a multiway covariance indefinite
-
-
-CONVENTIONS = {
-    "stata": Convention("Stata", True, True, True, True),
-    "linearmodels": Convention("linearmodels", False, False, False, False),
-}
 
 # Each word for cov_type, with the kind that it asks for and the tool that it is from.
 _SPELLINGS = {
@@ -41,17 +25,21 @@ _SPELLINGS = {
     "hc0": ("hc0", "stata"),
     "hc1": ("robust", "stata"),
 }
+
+
 KERNELS = {
     **dict.fromkeys(["bartlett", "newey-west"], "Bartlett"),
     **dict.fromkeys(["parzen", "gallant"], "Parzen"),
     **dict.fromkeys(["qs", "quadratic-spectral", "andrews"], "quadratic spectral"),
 }
+
+
 _CLUSTERS = ("cluster", "clusters", "cov_kwds", "cluster_entity", "cluster_time")
+
+
 _KERNEL = ("kernel", "bandwidth")
-OPTIONS = (
-    *("cov_type", "debiased", "convention", *_CLUSTERS, *_KERNEL),
-    *("group_debias", "auto_df", "count_effects", "extra_df"),
-)
+
+
 _FLAGS = (
     "debiased",
     "cluster_entity",
@@ -62,34 +50,13 @@ _FLAGS = (
 )
 
 
-@dataclass(frozen=True, eq=False)
-class CovarianceSpec:
-    """What was asked for."""
-
-    kind: str
-    convention: Convention | None
-    debiased: bool
-    clusters: list[Any] = field(default_factory=list)
-    group_debias: bool = False
-    count_effects: bool | None = None  # None leaves it to the convention
-    extra_df: int = 0
-    kernel: str = "Bartlett"
-    bandwidth: float | None = None
-
-    def refuse(self, model: str, reasons: Mapping[str, str]) -> None:
-        """Refuse the kinds of covariance that make no sense for a model."""
-        if self.kind in reasons:
-            raise PanelError(
-                f"{model} cannot use cov_type={self.kind!r}: {reasons[self.kind]}."
-            )
-
-
 def read_options(
-    options: Mapping[str, Any], own: tuple[str, ...] = (), debiased: bool = True
+    options: Mapping[str, Any], debiased: bool = True, own: Sequence[str] = ()
 ) -> CovarianceSpec:
     """Check ``fit``'s covariance options. ``own`` lists the model's other options."""
-    for name in options.keys() - OPTIONS:
-        raise unknown("option", name, (*own, *OPTIONS))
+    known = CovarianceOptions.__annotations__
+    for name in options.keys() - known:
+        raise unknown("option", name, dict.fromkeys([*own, *known]))
     given = {name: value for name, value in options.items() if value is not None}
     given |= {name: flag(name, given[name]) for name in _FLAGS if name in given}
     word = given.get("cov_type", "cluster" if "cluster" in given else "unadjusted")

@@ -1,0 +1,96 @@
+"""Saying why a regressor cannot be estimated, and what was done about it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import compress
+
+import numpy as np
+
+from ..algebra import Bools
+from ..algebra.factor import STORED, LeastSquares
+from ..errors import PanelError, listing, show, warn
+from ..formula.coefficients import Coefficient, Part, names_of
+from .blocks import pooled_factor
+from .layout import null_vector
+from .regression import Regression
+
+
+def collinearity_error(
+    regression: Regression, fit: LeastSquares, lost: Bools, can_drop: bool
+) -> PanelError:
+    """Make the error for some dependent columns."""
+    columns, places = regression.layout.columns, np.flatnonzero(lost)
+    faults = [
+        f"{show(columns[j].name)} {_fault(regression, fit, j)}" for j in places[:5]
+    ]
+    if len(places) > 5:
+        faults.append(f"likewise {listing(columns[j].name for j in places[5:])}")
+    it = "it" if len(places) == 1 else "them"
+    option = f", or pass drop_absorbed=True to leave {it} out" if can_drop else ""
+    hints = [f" {_how_to_choose(part)}" for _, part in _bases(columns, lost)]
+    return PanelError(
+        f"Cannot estimate every coefficient: {'; '.join(faults)}. Remove {it} from the "
+        f"formula{option}.{''.join(hints)}"
+    )
+
+
+def _fault(regression: Regression, fit: LeastSquares, j: int) -> str:
+    design, noise, layout = regression.design, regression.noise, regression.layout
+    others = np.flatnonzero(null_vector(design, fit, 1 + j, noise)[1:])
+    partners = [layout.columns[i].name for i in others if i != j]
+    if partners and design.norms[1 + j] > noise[1 + j]:
+        return f"is collinear with {listing(partners)}"
+    panel = regression.panel.parent or regression.panel
+    if not panel.raw_norms[j]:
+        return "is constant (zero) in the rows used"
+    spread = pooled_factor(panel).norms[1 + j]
+    if spread <= STORED * panel.raw_norms[j] or not regression.flat:
+        return "is constant in the rows used"
+    return regression.flat
+
+
+def _bases(columns: Sequence[Coefficient], lost: Bools) -> list[tuple[str, Part]]:
+    """Find the terms that lost one level's dummies and kept the other levels'."""
+    found = {}
+    for each in compress(columns, lost):
+        for at, part in enumerate(each.parts):
+            levels = {
+                (other.parts[at].level, bool(gone))
+                for other, gone in zip(columns, lost, strict=True)
+                if other.term == each.term and len(other.parts) == len(each.parts)
+            }
+            gone = [level for level, gone in levels if gone]
+            if part.level is not None and len(gone) == 1 < len(levels):
+                if part.reference is None:
+                    found[each.term_name] = part
+    return list(found.items())
+
+
+def _how_to_choose(part: Part) -> str:
+    variable = ", ".join(part.variables) or "..."
+    return (
+        f"To choose the base level yourself, write C({variable}, "
+        f"Treatment({show(part.levels[0])})) with the level that you want."
+    )
+
+
+def omission_notes(columns: Sequence[Coefficient], kept: Bools) -> tuple[str, ...]:
+    """Say which columns were left out, and warn unless the formula asked for that."""
+    asked = np.array([each.dispensable for each in columns], dtype=bool)
+    notes = [
+        f"The base level of {each.term_name} is {show(part.reference)}."
+        for each in compress(columns, ~kept & asked)
+        for part in each.parts
+        if part.stated
+    ]
+    if (lost := ~kept & ~asked).any():
+        names = listing(names_of(compress(columns, lost)), 30)
+        bases = (
+            f" So {show(part.level)} is the base level of {term}. "
+            f"{_how_to_choose(part)}"
+            for term, part in _bases(columns, lost)
+        )
+        notes.append(f"Left out as absorbed or collinear: {names}.{''.join(bases)}")
+        warn(notes[-1])
+    return tuple(dict.fromkeys(notes))

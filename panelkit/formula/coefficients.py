@@ -1,0 +1,95 @@
+"""What a coefficient is. Its name is printed from this record, and never read back."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+from .parsing import term_name
+from .quoting import display, quote
+from .syntax import canonical
+from .terms import Term
+
+Identity = frozenset[tuple[str, str]]
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """One factor's share of a column: a number, or one of its contrasts."""
+
+    code: str
+    suffix: str = ""
+    variables: tuple[str, ...] = ()  # the columns that the code reads
+    levels: tuple[Hashable, ...] = ()  # of a categorical factor, in order
+    level: Hashable = None  # set if the column is that level's dummy
+    reference: Hashable = None  # the level that was stated, or that has no dummy
+    stated: bool = False
+
+    @property
+    def name(self) -> str:
+        """As patsy writes it."""
+        return display(self.code) + self.suffix
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficient:
+    """A column of a design. The intercept has no parts."""
+
+    parts: tuple[Part, ...] = ()
+    term: Term = ()  # it has more factors where patsy fills in a missing margin
+    referenced: bool = False  # whether a factor of that term states its reference
+    summary: str = ""  # such as "mean", for a column that a model derives
+    equation: str | None = None
+
+    @classmethod
+    def named(cls, name: str) -> Coefficient:
+        """The coefficient of a plain column."""
+        return cls((Part(quote(name), variables=(name,)),), (quote(name),))
+
+    def wrapped(self, text: str) -> str:
+        """Add to some text what sets this apart from the plain column."""
+        text = f"{self.summary}({text})" if self.summary else text
+        return text if self.equation is None else f"{self.equation}_{text}"
+
+    @cached_property
+    def name(self) -> str:
+        """The label in ``params``."""
+        return self.wrapped(":".join(part.name for part in self.parts) or "Intercept")
+
+    @property
+    def term_name(self) -> str:
+        """The term that it comes from."""
+        return self.wrapped(term_name(self.term) or "Intercept")
+
+    @cached_property
+    def identity(self) -> Identity:
+        """What all spellings of this coefficient share."""
+        parts = [(canonical(part.code), part.suffix) for part in self.parts]
+        return frozenset([*(parts or [("Intercept", "")]), ("", self.wrapped(""))])
+
+    @property
+    def is_intercept(self) -> bool:
+        """Whether it is the formula's own constant."""
+        return not self.parts
+
+    @property
+    def dispensable(self) -> bool:
+        """Whether it may be left out, if redundant, without asking.
+
+        In a term with a stated reference, that holds for the reference's dummy, for a
+        boolean's False, and for a margin that patsy adds.
+        """
+        bases = (
+            p.level is False or (p.stated and p.level == p.reference)
+            for p in self.parts
+        )
+        return self.referenced and (len(self.parts) < len(self.term) or any(bases))
+
+
+INTERCEPT = Coefficient()
+
+
+def names_of(coefficients: Iterable[Coefficient]) -> list[str]:
+    """List some coefficients' names."""
+    return [each.name for each in coefficients]

@@ -1,0 +1,137 @@
+"""Finding the coefficients that a user's text stands for, however it is spelt."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from itertools import pairwise
+
+from ..errors import unknown
+from .coefficients import Coefficient, Part
+from .quoting import without_backticks
+from .syntax import canonical
+
+_CLOSERS = {"(": ")", "[": "]", "{": "}"}
+
+
+def _outside_brackets(text: str, start: int = 0) -> Iterator[int]:
+    """Yield the positions that no bracket or quote encloses, closing marks included."""
+    waiting: list[str] = []
+    for at in range(start, len(text)):
+        char = text[at]
+        if waiting and char == waiting[-1]:
+            waiting.pop()
+        elif waiting and waiting[-1] in "'\"`":
+            continue
+        elif char in _CLOSERS or char in "'\"`":
+            waiting.append(_CLOSERS.get(char, char))
+        elif not waiting:
+            yield at
+
+
+def _pieces(text: str) -> list[str]:
+    cuts = [-1, *(at for at in _outside_brackets(text) if text[at] == ":"), len(text)]
+    return [text[a + 1 : b].strip() for a, b in pairwise(cuts)]
+
+
+def _code(text: str) -> str:
+    return canonical(without_backticks(text))
+
+
+class Lookup:
+    """Coefficients by name, term or variable, in any spacing and order of factors."""
+
+    def __init__(self, coefficients: Sequence[Coefficient]) -> None:
+        self.coefficients = coefficients
+        self.places = {each.name: j for j, each in enumerate(coefficients)}
+
+    @cached_property
+    def _lengths(self) -> list[int]:
+        return sorted({len(name) for name in self.places}, reverse=True)
+
+    @cached_property
+    def _wrappers(self) -> dict[str, list[int]]:
+        """The coefficients by what stands around their parts, such as a label."""
+        groups: dict[str, list[int]] = {}
+        for j, each in enumerate(self.coefficients):
+            groups.setdefault(each.wrapped("\0"), []).append(j)
+        return groups
+
+    def _readings(self, text: str) -> Iterator[tuple[list[str], list[int]]]:
+        """Yield the factors in some text, with the coefficients that they may mean."""
+        for wrapper, members in self._wrappers.items():
+            before, after = wrapper.split("\0", 1)
+            if text.startswith(before) and text.endswith(after):
+                yield _pieces(text[len(before) : len(text) - len(after)]), members
+
+    def coefficient(self, text: str) -> int | None:
+        """Find one coefficient."""
+        text = text.strip()
+        for name in (text, text.strip("`")):
+            if name in self.places:
+                return self.places[name]
+        for pieces, members in self._readings(text):
+            for j in members:
+                parts = self.coefficients[j].parts
+                if len(parts) == len(pieces) and all(
+                    any(_spells(piece, part) for piece in pieces) for part in parts
+                ):
+                    return j
+        return None
+
+    def term(self, text: str) -> list[int]:
+        """Find one coefficient, or all those of a term."""
+        found = [j for j, c in enumerate(self.coefficients) if c.term_name == text]
+        for pieces, members in () if found else self._readings(text.strip()):
+            wanted = set(map(_code, pieces))
+            found += [
+                j
+                for j in members
+                if set(map(canonical, self.coefficients[j].term)) == wanted
+            ]
+        if not found and (place := self.coefficient(text)) is not None:
+            return [place]
+        return found
+
+    def terms(self, texts: Sequence[str], what: str = "term") -> list[int]:
+        """Find the coefficients of several terms, or refuse."""
+        found: dict[int, None] = {}
+        for text in texts or [""]:
+            if not (places := self.term(str(text))):
+                known = [each.term_name for each in self.coefficients]
+                raise unknown(what, text, dict.fromkeys([*known, *self.places]))
+            found |= dict.fromkeys(places)
+        return list(found)
+
+    def at(self, text: str, start: int) -> tuple[int, int] | None:
+        """Find the coefficient that an expression has next, and where it ends."""
+        for length in self._lengths:  # an exact name may hold any character
+            for mark in ("`", ""):
+                end = start + length + 2 * len(mark)
+                name = text[start + len(mark) : end - len(mark)]
+                if name in self.places and text[start:end] == mark + name + mark:
+                    if not re.match(r"[\w.(\[]|\s*:", text[end:]):
+                        return self.places[name], min(end, len(text))
+        end = word_end(text, start)
+        place = self.coefficient(text[start:end]) if end > start else None
+        return None if place is None else (place, end)
+
+    def require(self, text: str) -> int:
+        """Find one coefficient, or refuse the text."""
+        if (place := self.coefficient(text)) is None:
+            raise unknown("coefficient", text.strip().strip("`"), self.places)
+        return place
+
+
+def word_end(text: str, start: int) -> int:
+    """Find where an operand of some arithmetic ends."""
+    ends = (at for at in _outside_brackets(text, start) if text[at] in "-+*/^=,;)")
+    return next(ends, len(text))
+
+
+def _spells(piece: str, part: Part) -> bool:
+    stem = piece[: len(piece) - len(part.suffix)]
+    return piece == part.name or (
+        piece.endswith(part.suffix) and _code(stem) == canonical(part.code)
+    )

@@ -1,0 +1,98 @@
+"""The order of time labels: the one place that decides it."""
+
+from __future__ import annotations
+
+import contextlib
+
+import numpy as np
+import pandas as pd
+
+from ..algebra import Ints
+from ..errors import PanelError, listing
+
+
+def chronology(labels: pd.Index) -> pd.Index:
+    """Read time labels as numbers, dates or periods, or say that they have no order.
+
+    A declared categorical order always wins. Where the values agree with it, they also
+    give the spacing.
+    """
+    if not isinstance(labels, pd.CategoricalIndex):
+        return _by_value(labels)
+    with contextlib.suppress(PanelError):
+        times = _by_value(pd.Index(labels.categories.tolist()))
+        if times.is_monotonic_increasing:
+            return times[labels.codes]
+    return pd.Index(labels.codes.astype(np.int64))
+
+
+def _by_value(labels: pd.Index) -> pd.Index:
+    kind, times = labels.inferred_type, labels
+    if kind in ("date", "datetime"):
+        return pd.DatetimeIndex(pd.to_datetime(labels, utc=kind == "datetime"))
+    if labels.dtype.kind == "m":
+        return pd.Timestamp(0) + labels
+    if labels.dtype.kind == "b":
+        return labels.astype(int)
+    if labels.dtype.kind not in "iufM" and kind != "period":
+        times = _parse(labels.astype(str).str.strip())
+    if times is None or not times.is_unique or _year_comes_last(times):
+        raise PanelError(
+            f"The time labels {listing(labels, 3)} have no known order. Convert them "
+            "to dates, as with pd.to_datetime(..., format=...), or to an ordered "
+            "Categorical."
+        )
+    return times
+
+
+def _year_comes_last(times: pd.Index) -> bool:
+    """Spot 12000, 1.2 or 31012000 for January 2000, which sort by month or day."""
+    if times.dtype.kind not in "iuf" or not np.isfinite(times.to_numpy(float)).all():
+        return False
+    values = times.to_numpy(float)
+    for packed in (values, values * 10_000):
+        lead, year = np.divmod(np.round(packed), 10_000)
+        dated = (year >= 1900) & (year <= 2100) & (lead >= 1) & (lead <= 3112)
+        # 201901 and 202001 are a year first, and its first month.
+        year_first = (lead >= 19) & (lead <= 21)
+        if dated.all() and not year_first.all() and len(set(year)) > 1 < len(set(lead)):
+            return True
+    return False
+
+
+def _as_numbers(text: pd.Index) -> pd.Index | None:
+    """Read text as numbers, unless it may be dates that only look like them."""
+    numbers = pd.Index(pd.to_numeric(text.astype(object)))
+    gaps = np.diff(numbers.sort_values().to_numpy(float))
+    padded = text.str.match(r"0\d").any() and numbers.max() >= 60  # 0100, or 99 and 00
+    ragged = text.str.partition(".").get_level_values(2).str.len().nunique() > 1
+    even = np.allclose(gaps, gaps[:1])  # then every reading gives one order
+    return numbers if even or not (padded or ragged) else None
+
+
+def _parse(text: pd.Index) -> pd.Index | None:
+    try:
+        if text.str.fullmatch(r"\d{4}[- ]?[Qq][1-4]").all():
+            return pd.PeriodIndex(text.str[:4] + "Q" + text.str[-1], freq="Q")
+        if text.str.fullmatch(r"\d{4}(-\d\d|[Mm]\d\d?)").all():
+            return pd.PeriodIndex(
+                text.str[:4] + "-" + text.str[5:].str.zfill(2), freq="M"
+            )
+        if text.str.match(r"\d{4}-\d\d-\d\d").all():
+            return pd.DatetimeIndex(pd.to_datetime(text, format="ISO8601"))
+        return _as_numbers(text)
+    except ValueError:
+        return None
+
+
+def time_order(labels: pd.Index) -> Ints:
+    """Return the positions that put time labels in order."""
+    return np.asarray(chronology(labels).argsort())
+
+
+def in_time_order(labels: pd.Index) -> Ints:
+    """Order time labels if they have an order."""
+    try:
+        return time_order(labels)
+    except PanelError:  # only a kernel covariance needs an order, and it asks again
+        return np.arange(len(labels))

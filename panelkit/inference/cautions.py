@@ -1,0 +1,77 @@
+"""Standard errors that a covariance cannot be trusted to give."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import compress
+
+import numpy as np
+
+from ..algebra import Bools, Floats
+from ..errors import counted, warn
+from ..formula.coefficients import Coefficient, names_of
+from .conventions import CovarianceSpec
+from .covariance import Covariance
+from .evidence import Evidence, Scored
+
+# A coefficient that rests on so few clusters leaves its residuals almost no freedom.
+_CONCENTRATED = 2.5
+_SUSPECT = 0.5  # of the classical variance; a collapsed one is far below it
+
+
+def with_cautions(
+    covariance: Covariance,
+    spec: CovarianceSpec,
+    evidence: Evidence,
+    coefficients: Sequence[Coefficient],
+) -> Covariance:
+    """Add a note, and warn, where standard errors are unknown or far too small."""
+    errors, notes = covariance.std_errors, []
+    if lost := list(compress(coefficients, np.isnan(errors))):
+        notes.append(
+            f"This covariance gives no standard error for {_some(lost)}: the scores "
+            "cancel within its clusters or periods."
+        )
+        if not all(each.is_intercept for each in lost):
+            warn(notes[-1])
+    classical = evidence.mean_square * np.square(evidence.root).sum(axis=1)
+    suspects = (errors**2 < _SUSPECT * classical) & (classical > 0)
+    suspects &= np.array([not each.is_intercept for each in coefficients], dtype=bool)
+    ways = {"time": "period"} if spec.kind == "kernel" else evidence.clusters
+    for key, name in ways.items() if suspects.any() else ():
+        thin = np.flatnonzero(suspects)[_concentrated(evidence, key, suspects)]
+        if len(thin):
+            which = _some([coefficients[j] for j in thin])
+            notes.append(
+                f"Do not use the standard errors of {which}: each rests on one or two "
+                f"values of {name}, within which the residuals cancel, so they are far "
+                "too small. Cluster by something that they vary across."
+            )
+            warn(notes[-1])
+    return replace(covariance, notes=(*covariance.notes, *notes))
+
+
+def _some(coefficients: Sequence[Coefficient]) -> str:
+    names = ", ".join(names_of(coefficients[:3])) + ", ..." * (len(coefficients) > 3)
+    return f"{counted(len(coefficients), 'coefficient')} ({names})"
+
+
+def _concentrated(evidence: Evidence, key: str, suspects: Bools) -> Bools:
+    """Mark the coefficients whose weights on the rows lie in very few groups."""
+    root = evidence.root[suspects]
+
+    def shares(shard: Scored) -> tuple[Floats | None, Floats | None, int]:
+        scores, way = shard.scores, shard.keys[key]
+        weights = (scores.whitener @ root.T).T @ scores.x.T
+        table = way.groups.sums(np.square(weights, out=weights).T)
+        if way.shared:
+            return table, None, 0
+        return None, np.square(table).sum(axis=0), len(table)
+
+    table, squared, groups = evidence.shards.sum(shares)
+    if table is not None:
+        squared, groups = np.square(table).sum(axis=0), len(table)
+    assert squared is not None
+    effective = np.square(root).sum(axis=1) ** 2 / squared
+    return np.asarray(effective < min(_CONCENTRATED, 0.7 * groups))

@@ -1,0 +1,79 @@
+"""What a covariance is estimated from: scores, bread, codes and counts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ..algebra import Floats
+from ..errors import PanelError
+from ..estimation.blocks import Transformed
+from ..estimation.regression import Regression
+from ..frame.labels import Key
+from ..sample.shards import Shards
+from . import sandwich
+from .conventions import CovarianceSpec
+from .sandwich import Scores
+
+
+class Scored(NamedTuple):
+    """A shard's scores, and the groupings of its rows."""
+
+    scores: Scores
+    keys: dict[str, Key]
+
+
+@dataclass(frozen=True)
+class Freedom:
+    """What the small-sample factors count."""
+
+    nobs: int
+    rank: int  # coefficients estimated
+    absorbed: int = 0  # rank of the effects, beyond any constant among those
+    constant: bool = False  # whether one is among them; if not, the effects hold it
+    effects: dict[str, int] = field(default_factory=dict)  # levels, by key
+    slopes: int = 0  # the number that the effects have of their own
+
+    def scale(self, spec: CovarianceSpec, absorbed: int) -> float:
+        """Return n over the degrees of freedom."""
+        counts = {None: absorbed, True: self.absorbed, False: 0}[spec.count_effects]
+        left = self.nobs - counts - spec.extra_df - self.rank * spec.debiased
+        if left < 1:
+            raise PanelError("extra_df leaves no residual degrees of freedom.")
+        return self.nobs / left
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """Everything that a covariance is estimated from."""
+
+    shards: Shards[Scored]
+    root: Floats
+    mean_square: float  # of the residuals, over n
+    freedom: Freedom
+    clusters: dict[str, str]  # the user's name for each key
+    bandwidth: Callable[[int], float] = sandwich.rule_of_thumb
+
+
+def evidence_of(
+    regression: Regression,
+    solved: Shards[tuple[Transformed, Floats]],
+    whitener: Floats,
+    root: Floats,
+    resid_ss: float,
+) -> Evidence:
+    """Gather the evidence from a regression's rows, each shard with its residuals."""
+    panel, absorption = regression.panel, regression.absorption
+
+    def scored(pair: tuple[Transformed, Floats]) -> Scored:
+        shard, resids = pair
+        return Scored(Scores(shard.block[:, :-1], resids, whitener), shard.sample.keys)
+
+    effects = {k: panel.levels(k) for k in absorption.essential} if absorption else {}
+    constant, rank = regression.layout.has_constant, whitener.shape[1]
+    slopes = sum(panel.levels(key) for key, _ in absorption.slopes) if absorption else 0
+    freedom = Freedom(panel.nobs, rank, regression.absorbed, constant, effects, slopes)
+    return Evidence(
+        solved.map(scored), root, resid_ss / panel.nobs, freedom, panel.clusters
+    )

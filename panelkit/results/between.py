@@ -1,0 +1,43 @@
+"""Results of the between estimator."""
+
+from __future__ import annotations
+
+from ..algebra import Floats
+from ..algebra.groups import Means
+from ..estimation.decomposition import decompose
+from ..report.content import R2
+from ..sample.rows import Sample
+from ..sample.shards import Shards
+from .profile import Measures
+from .rsquared import AS_XTREG
+from .single import PanelResults
+
+
+class BetweenResults(PanelResults):
+    """Results of `BetweenOLS`. Its residuals have a row for each group."""
+
+    _treatment = "Group means"
+
+    def _measures(self) -> Measures:
+        if self._fit.by != "entity":
+            return {"rsquared": {f"{R2} of period means": "rsquared"}}
+        own = {f"Between {R2}": "rsquared"}
+        adjusted = {f"Adjusted between {R2}": "rsquared_adj"}
+        return AS_XTREG | {
+            "rsquared": own,
+            "rsquared_between": own,
+            "rsquared_adj": adjusted,
+        }
+
+    def _headline(self) -> tuple[str, ...]:
+        return "rsquared", "rsquared_within", "rsquared_overall"
+
+    def _effect_rows(self) -> Shards[tuple[Sample, Floats | None]]:
+        fit = self._fit
+
+        def spread(shard: tuple[Sample, Means]) -> tuple[Sample, Floats | None]:
+            sample, means = shard
+            errors = means.values @ fit.contrast - fit.intercept
+            return sample, errors[sample.groups_of(fit.by)]
+
+        return decompose(fit.panel, fit.by).rows.map(spread)

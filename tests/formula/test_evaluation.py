@@ -1,0 +1,143 @@
+"""Formula code means what it means in pandas. Expected: patsy, or pandas beforehand."""
+
+import logging
+import math
+
+import numpy as np
+import pandas as pd
+import patsy
+import pytest
+
+import panelkit as pk
+
+from ..dense import KEYS, close, make_panel, ols, same_fit
+
+NUMBERS = ["x", "z", "w", "sector", "firm.map(size)", "code(year)", "Q(name)"]
+WRAPPERS = [
+    *["I({} * {})", "I({} + 2 * {})", "np.maximum({}, {})", "I({} // 2 - {} % 3)"],
+    *["center({}).abs()", "center({})", "scale({}, ddof=1)", "I(-{})"],
+    *["np.where({} > 1, {}, 0)", "pd.Series({}).map(abs)", "np.sin({})"],
+]
+LABELS = ["g", "C(sector)", "patsy.builtins.C(g, Sum)", "I((x > 2) ^ (z > 0))"]
+LABELS += ["bs(v, **spline)", "tercile(v)", "C(text(firm))", "g.str.upper()"]
+
+
+class Terciles:
+    def memorize_chunk(self, x):
+        self.edges = [-np.inf, *x.quantile([1 / 3, 2 / 3]), np.inf]
+
+    def memorize_finish(self):
+        pass
+
+    def transform(self, x):
+        return pd.cut(x, self.edges, labels=[3, 2, 1])
+
+
+tercile, name, spline = patsy.stateful_transform(Terciles), "v", {"df": 4}
+size = pd.Series(np.arange(1.0, 13) ** 0.5, range(1, 13))
+
+
+def code(values):
+    return values.astype(str).str[-1].astype(int)
+
+
+def text(values):
+    return values.astype(str).str.zfill(2).str[0]
+
+
+def number(rng, depth):
+    if not depth:
+        return rng.choice(NUMBERS)
+    template = rng.choice(WRAPPERS[:4] + WRAPPERS[7:9] if depth == 1 else WRAPPERS)
+    inner = [number(rng, depth - 1) for _ in range(2)]
+    return template.format(*(f"(x * 0 + {each})" for each in inner))
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_random_formulas_equal_patsy_in_fit_and_prediction(seed):
+    rng = np.random.default_rng(seed)
+    data = make_panel(12, 12, seed=seed).reset_index().astype({"g": object})
+    a, b = number(rng, 2), number(rng, int(rng.integers(2)))
+    right = f"{a} + {b} {rng.choice(list('+:*/'))} {rng.choice(LABELS)}"
+    matrix = patsy.dmatrix(right, data, return_type="dataframe")
+    dense = ols(matrix, data["y"])
+    if len(data) - dense.df < matrix.shape[1]:
+        with pytest.raises(pk.PanelError, match="Cannot estimate"):
+            pk.fit("y ~ " + right, data, "pooled", **KEYS)
+        return
+    res = pk.fit("y ~ " + right, data, "pooled", **KEYS)
+    assert list(res.params.index) == list(matrix.columns)
+    close(res.params, dense.coef, 1e-6, 1e-8)
+    new = data.sample(12, random_state=seed).reset_index(drop=True)  # as long as `size`
+    expected = patsy.build_design_matrices([matrix.design_info], new)[0] @ dense.coef
+    close(res.predict(data=new), expected, 1e-6, 1e-8)
+
+
+@pytest.fixture
+def flat():
+    return make_panel().reset_index()
+
+
+def fit(formula, data):
+    return pk.fit(formula, data, "pooled", **KEYS)
+
+
+@pytest.mark.filterwarnings("ignore:Dropped")
+@pytest.mark.parametrize(
+    ("term", "made"),
+    [
+        ("I(np.log(z) > 0)", lambda d: (d.z > 1).where(d.z > 0)),
+        ("np.where(np.sqrt(z) > 1, 1, 0)", lambda d: (d.z > 1).where(d.z > 0)),
+        ("np.log(z).between(0, 9)", lambda d: (d.z > 1).where(d.z > 0)),
+        ("np.where(z > 0, np.log(z), 0)", lambda d: np.log(d.z.where(d.z > 0, 1))),
+        ("np.log(z).fillna(0)", lambda d: np.log(d.z.where(d.z > 0, 1))),
+        (
+            "I(lag(year) / lag(year).max())",
+            lambda d: (d.year - 1).where(d.year > 2000) / 2007,
+        ),
+        ("np.where(lag(z > 0), 1, 0)", lambda d: (d.z > 0).groupby(d.firm).shift()),
+        ("code(k.fillna(7))", lambda d: d.k.fillna(7) % 10),
+        ("I(k.astype(str) == '11')", lambda d: (d.k == 11).where(d.k.notna())),
+        ("np.where(k > 10, 1, 0)", lambda d: (d.k > 10).where(d.k.notna())),
+        ("np.square(big)", lambda d: d.big.astype(float) ** 2),
+        ("I(big * big / 7)", lambda d: d.big.astype(float) ** 2 / 7),
+        ("I((sector + 1)**-1)", lambda d: 1 / (d.sector + 1)),
+        ("I(single > 0.1)", lambda d: d.sector > 1),
+        ("x.groupby(firm).cumsum()", lambda d: d.x.groupby(d.firm).cumsum()),
+    ],
+)
+def test_departures_and_edges(flat, term, made):
+    data = flat.assign(
+        k=(flat["sector"] + 10).astype("Int64").mask(flat.index < 3),
+        big=(flat["w"] * 1e10).astype("int64"),
+        single=(flat["sector"] / 10).astype("float32"),
+    )
+    same_fit(
+        fit("y ~ " + term, data), fit("y ~ u", data.assign(u=made(data).astype(float)))
+    )
+
+
+def test_the_callers_log(flat):
+    for log, base in [(np.log10, 10), (math.log, np.e), (logging.getLogger(), np.e)]:  # noqa: B007
+        found = pk.fit("y ~ log(w)", flat, "pooled").params.iloc[1]
+        close(found, fit("y ~ np.log(w)", flat).params.iloc[1] * np.log(base))
+
+
+def test_knots_as_many_as_the_new_rows(flat):
+    knots = np.array([1.5, 2, 2.5])  # noqa: F841
+    res = pk.fit("y ~ bs(x, None, knots)", flat, "pooled")
+    close(res.predict(data=flat[:3]), res.fitted_values[:3])
+
+
+@pytest.mark.parametrize(
+    "right",
+    [
+        f"({' + '.join(f'I(x + {j})' for j in range(30))})**30",
+        "bs(x, df=50000)",
+        "cr(x, 50000)",
+        "te(cr(x, df=40), cr(z, df=40))",
+    ],
+)
+def test_absurd_expansions_are_refused(flat, right):
+    with pytest.raises(pk.PanelError, match=r"too many terms|at most"):
+        fit("y ~ " + right, flat)
