@@ -5,6 +5,7 @@ from .description import describe
 from .diagnosis import Diagnosis, diagnose
 from .diagnostics.poolability import Poolability
 from .errors import PanelError, PanelWarning
+from .inference.bootstrap import WildBootstrapTest
 from .inference.hypothesis import HypothesisTest
 from .models.between import BetweenOLS
 from .models.first_difference import FirstDifferenceOLS
@@ -71,6 +72,7 @@ __all__ = [
     "Table",
     "UnrestrictedOLS",
     "UnrestrictedResults",
+    "WildBootstrapTest",
     "available_models",
     "breusch_pagan",
     "compare",

@@ -172,7 +172,7 @@ def _findings(panel: Panel) -> dict[str, _Finding]:
         strata.require_within_variation()
         found = by_moments(strata, "swamy-arora", False)
         components = {key: max(value, 0.0) for key, value in found.items()}
-        return augmented(whiten(strata, components, None).regression, keys)
+        return augmented(whiten(strata, components, None).regression, True)
 
     def call(arguments: str) -> str:
         return f"pk.fit(..., {arguments})"

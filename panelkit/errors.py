@@ -119,3 +119,21 @@ def optional(module: str, package: str, purpose: str) -> Any:
             f"{purpose} needs {package}. Install it with: "
             f"python -m pip install {package}"
         ) from error
+
+
+def size_of(either: float | None, level: float | None, alpha: float | None) -> float:
+    """Read an interval's coverage, however it was given, as alpha."""
+    if sum(each is not None for each in (either, level, alpha)) > 1:
+        raise PanelError("Give the interval's level or its alpha, not both.")
+    if either is not None:
+        return min(probability("level", either), 1 - either)
+    if level is not None:
+        return 1 - probability("level", level)
+    return 0.05 if alpha is None else probability("alpha", alpha)
+
+
+def generator(seed: object) -> np.random.Generator:
+    """Check a seed."""
+    if isinstance(seed, np.random.Generator):
+        return seed
+    return np.random.default_rng(None if seed is None else whole("seed", seed, 0))

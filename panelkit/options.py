@@ -20,6 +20,7 @@ TimeStep: TypeAlias = "float | str | pd.DateOffset | pd.Timedelta | np.timedelta
 Rules: TypeAlias = (
     "str | Sequence[str] | Mapping[str, float] | ArrayLike | pd.DataFrame"
 )
+Seed: TypeAlias = "int | np.random.Generator | None"
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -99,7 +100,9 @@ cov_type : str, optional
     ``"unadjusted"`` (the default) assumes independent errors of equal variance.
     ``"robust"`` or ``"HC1"``, and ``"HC0"``, allow unequal variances.
     ``"kernel"`` is Driscoll and Kraay's, and ``"autocorrelated"`` is HAC within each
-    entity. ``"clustered"`` is linearmodels' word, and ``"cluster"`` statsmodels'.
+    entity. For few clusters, add ``"CR2"`` or ``"CR3"`` to ``cluster=``. For few rows,
+    ``"HC2"`` and ``"HC3"`` correct for leverage. ``"pcse"`` is Beck and Katz's.
+    ``"clustered"`` is linearmodels' word, and ``"cluster"`` statsmodels'.
 kernel : {"bartlett", "parzen", "qs"}, optional
     For the two kernel covariances. Bartlett by default.
 bandwidth : float, optional

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Unpack
+from typing import Literal, Unpack
 
 from .compat.models import panel_of
 from .diagnostics.dependence import cross_sectional
@@ -77,7 +77,9 @@ def poolability(
 
 
 def hausman(
-    fe: FixedEffectsResults, re: RandomEffectsResults, robust: bool = False
+    fe: FixedEffectsResults,
+    re: RandomEffectsResults,
+    robust: bool | Literal["CR3"] = False,
 ) -> HypothesisTest:
     """Test random against fixed effects.
 
@@ -86,10 +88,11 @@ def hausman(
     fe, re : results
         Of `PanelOLS` and `RandomEffects`, with the same effects, regressors and sample.
         ``re`` may also have regressors that the fixed effects would absorb.
-    robust : bool
-        Use the auxiliary regression with clustered errors, which holds under
-        heteroskedasticity and serial correlation. The classical form needs both fits to
-        have the unadjusted covariance.
+    robust : bool or "CR3"
+        True uses an auxiliary regression with clustered errors, which holds under
+        heteroskedasticity and serial correlation, given many entities. ``"CR3"``
+        jackknifes it, and holds with few too; it is for one-way effects. The classical
+        form needs both fits to have the unadjusted covariance.
 
     Returns
     -------

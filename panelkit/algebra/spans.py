@@ -7,7 +7,7 @@ direction can be swept out by itself.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 
 import numpy as np
@@ -36,6 +36,14 @@ class Direction:
     values: Floats | None  # None for the dummies
     inverse: Floats  # of each column's weighted sum of squares, or zero
     recipe: Floats  # each column as a combination of [1 | Z], a row a group
+
+    def take(self, rows: Ints | slice) -> Direction:
+        """Keep some rows, and all the groups."""
+        if isinstance(rows, slice):
+            return self
+        groups = Groups(self.groups.codes[rows], self.groups.size)
+        values = None if self.values is None else self.values[rows]
+        return replace(self, groups=groups, values=values)
 
     def sums(self, block: Floats, weights: Floats | None) -> Floats:
         """Multiply a block by these columns."""

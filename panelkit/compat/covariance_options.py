@@ -7,7 +7,7 @@ from numbers import Real
 from typing import Any
 
 from ..errors import PanelError, flag, one_of, unknown, whole
-from ..inference.conventions import CONVENTIONS, CovarianceSpec
+from ..inference.conventions import CLUSTERED, CONVENTIONS, SMALL_SAMPLE, CovarianceSpec
 from ..options import CovarianceOptions
 from ..sample.clusters import Role
 
@@ -24,6 +24,7 @@ _SPELLINGS = {
     "nonrobust": ("unadjusted", "stata"),
     "hc0": ("hc0", "stata"),
     "hc1": ("robust", "stata"),
+    **{kind: (kind, None) for kind in SMALL_SAMPLE},
 }
 
 
@@ -67,7 +68,9 @@ def read_options(
         if "convention" in given
         else tool
     )
-    if kind != "clustered":
+    if kind in SMALL_SAMPLE:
+        _check_small_sample(given, word)
+    if kind not in CLUSTERED:
         _unused(given, (*_CLUSTERS, "group_debias"), "cov_type='clustered'", word)
     if kind not in ("kernel", "autocorrelated"):
         _unused(given, _KERNEL, "cov_type='kernel' or 'autocorrelated'", word)
@@ -86,13 +89,23 @@ def read_options(
         kind,
         None if tool is None else CONVENTIONS[tool],
         given.get("debiased", debiased),
-        _clusters(given) if kind == "clustered" else [],
+        _clusters(given) if kind in CLUSTERED else [],
         given.get("group_debias", False),
         None if automatic else given.get("count_effects", True),
         whole("extra_df", given.get("extra_df", 0), 0),
         KERNELS[one_of("kernel", given.get("kernel", "bartlett"), KERNELS)],
         _bandwidth(given.get("bandwidth")),
     )
+
+
+def _check_small_sample(given: dict[str, Any], word: str) -> None:
+    neutral = {"debiased": True, "auto_df": True, "count_effects": True, "extra_df": 0}
+    for name, value in (neutral | {"group_debias": False, "convention": None}).items():
+        if given.get(name, value) != value:
+            raise PanelError(
+                f"cov_type={word!r} has its own small-sample rules, so it takes no "
+                f"{name}=."
+            )
 
 
 def _unused(

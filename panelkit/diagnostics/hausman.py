@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
@@ -10,7 +11,8 @@ import pandas as pd
 
 from ..algebra import Bools, Floats, Ints
 from ..algebra.factor import Factor, LeastSquares, least_squares
-from ..errors import PanelError, flag, listing, warn
+from ..algebra.leverage import Hat
+from ..errors import PanelError, flag, listing, one_of, warn
 from ..estimation.absorption import absorb
 from ..estimation.blocks import noise_in
 from ..estimation.regression import Regression
@@ -19,11 +21,14 @@ from ..formula.coefficients import Coefficient, Identity, names_of
 from ..inference.covariance import Covariance
 from ..inference.fit import Fit
 from ..inference.hypothesis import HypothesisTest
-from ..inference.sandwich import Scores
-from ..inference.wald import wald, zeros
+from ..inference.meat import Scores
+from ..inference.small_sample import Clustered, cr3, require_leverages
+from ..inference.wald import hotelling, wald, zeros
 from .premises import require_rows
 
 NULL = "the effects are uncorrelated with the regressors"
+_FEW_GROUPS = 100
+_FEW = "Caution: with so few groups this form rejects too often. Use robust='CR3'."
 
 
 def _places(coefficients: Sequence[Coefficient]) -> dict[Identity, int]:
@@ -115,9 +120,10 @@ def compare_effects(fixed: Fit, random: Fit, robust: object) -> HypothesisTest:
     """Test a pair of fits, on the slopes that have variation between groups."""
     require_same_sample(fixed, random)
     mapping = counterparts(fixed, random)
-    if flag("robust", robust):
+    jackknife = isinstance(robust, str) and bool(one_of("robust", robust, ["cr3"]))
+    if jackknife or flag("robust", robust):
         assert random.estimation is not None
-        return augmented(random.estimation.regression, random.effects)
+        return augmented(random.estimation.regression, jackknife)
     slopes = _slopes(fixed)
     tested = informative(random, slopes)
     own = _selection(fixed, list(compress(slopes, tested)))
@@ -205,14 +211,28 @@ def informative(random: Fit, slopes: Sequence[Coefficient]) -> Bools:
     return fit.kept[len(fit.kept) - len(columns) :]
 
 
-def augmented(gls: Regression, keys: Sequence[str]) -> HypothesisTest:
+def augmented(gls: Regression, jackknife: bool) -> HypothesisTest:
     """Add the within-transformed regressors to the GLS regression, and test them."""
-    varying = np.flatnonzero(fit_within(gls.panel, keys).fit.kept)
-    block, fit = _with_deviations(gls, keys, varying)
-    by = "entity" if "entity" in keys else "time"
+    if jackknife:
+        require_leverages(gls, "robust='CR3'")
+    varying = np.flatnonzero(fit_within(gls.panel, gls.random).fit.kept)
+    block, fit = _with_deviations(gls, gls.random, varying)
+    by = "entity" if "entity" in gls.random else "time"
+    groups, name = gls.panel.shards.only().keys[by].groups, gls.panel.key_name(by)
     scores = Scores(block[:, :-1], block @ fit.residual, fit.root)
-    sums = scores.by(gls.panel.shards.only().keys[by].groups)
-    covariance = Covariance(fit.root, sums.T @ sums, None, "")
     added = fit.kept & (np.arange(len(fit.kept)) > len(gls.panel.columns))
-    name = f"Hausman test, clustered by {gls.panel.key_name(by)}"
-    return wald(zeros(np.eye(len(added))[added]), fit.coef, covariance, name, NULL)
+    rules = zeros(np.eye(len(added))[added])
+    if not jackknife:
+        sums = scores.by(groups)
+        covariance = Covariance(fit.root, sums.T @ sums, None, "")
+        test = wald(
+            rules, fit.coef, covariance, f"Hausman test, clustered by {name}", NULL
+        )
+        return replace(test, note=_FEW) if groups.size < _FEW_GROUPS else test
+    hat = Hat((fit.root.T @ scores.x.T).T)
+    meat, blind = cr3(Clustered(hat, scores.resids, groups, np.eye(fit.rank)))
+    covariance = Covariance(fit.root, meat, None, "", blind=blind)
+    test = wald(
+        rules, fit.coef, covariance, f"Hausman test, jackknifed by {name}", NULL
+    )
+    return test if test.reason else hotelling(test, groups.size - 1)

@@ -128,7 +128,7 @@ def _one_way(strata: Strata, key: str, ratio: float, log_det: float) -> Whitenin
     centred_ss = float(parts.within.norms[-1] ** 2 + response.r[1, 1] ** 2)
     rows = parts.rows.later(transform)
     regression = Regression(
-        strata.panel, rows, parts.within + across, strata.layout, centre
+        strata.panel, rows, parts.within + across, strata.layout, centre, random=(key,)
     )
     return Whitening(regression, centred_ss, key, None, log_det)
 
@@ -149,7 +149,14 @@ def _two_way(
     response = block[:, -1] + strata.panel.centre[-1] * block[:, 0]
     panel, rows = strata.panel, Shards(Transformed(sample, block, removed))
     return Whitening(
-        Regression(panel, rows, Factor.of(block), strata.layout, panel.centre),
+        Regression(
+            panel,
+            rows,
+            Factor.of(block),
+            strata.layout,
+            panel.centre,
+            random=tuple(strata.splits),
+        ),
         float(response.var() * len(response)),
         crossing.major,
         predicted,

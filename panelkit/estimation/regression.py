@@ -25,6 +25,7 @@ class Regression:
     centre: Floats
     absorption: Absorption | None = None
     flat: str = ""  # the fault of a regressor that the transformation leaves nothing of
+    random: tuple[str, ...] = ()  # the keys of any random effects
 
     @property
     def absorbed(self) -> int:

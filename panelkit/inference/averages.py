@@ -12,10 +12,10 @@ from ..estimation.regression import pooled
 from ..estimation.solver import solve
 from ..sample.panel import Panel
 from ..sample.shards import Shards
-from . import sandwich
 from .conventions import CovarianceSpec
 from .covariance import Covariance
 from .fit import Fit, Residuals
+from .meat import hac, kernel_weights, plug_in
 
 
 def dispersion(estimates: Floats, spec: CovarianceSpec, group: str) -> Covariance:
@@ -25,11 +25,11 @@ def dispersion(estimates: Floats, spec: CovarianceSpec, group: str) -> Covarianc
     meat, name, detail = q.T @ q, "dispersion", f" of the {group} estimates"
     if spec.kind == "kernel":
         lags = (
-            sandwich.plug_in(deviations, spec.kernel)
+            plug_in(deviations, spec.kernel)
             if spec.bandwidth is None
             else spec.bandwidth
         )
-        meat = sandwich.hac(q, sandwich.kernel_weights(spec.kernel, lags, size))
+        meat = hac(q, kernel_weights(spec.kernel, lags, size))
         name = "Newey-West"
         detail = f" on the {group} estimates, {spec.kernel} kernel, bandwidth {lags:g}"
     df = size - 1 if spec.debiased else None

@@ -17,6 +17,10 @@ from .evidence import Evidence, Scored
 
 # A coefficient that rests on so few clusters leaves its residuals almost no freedom.
 _CONCENTRATED = 2.5
+_WHY = {
+    "cr3": "leaving out one cluster leaves it unidentified",
+    "pcse": "the estimated variance is not positive",
+}
 _SUSPECT = 0.5  # of the classical variance; a collapsed one is far below it
 
 
@@ -29,9 +33,9 @@ def with_cautions(
     """Add a note, and warn, where standard errors are unknown or far too small."""
     errors, notes = covariance.std_errors, []
     if lost := list(compress(coefficients, np.isnan(errors))):
+        why = _WHY.get(spec.kind, "the scores cancel within its clusters or periods")
         notes.append(
-            f"This covariance gives no standard error for {_some(lost)}: the scores "
-            "cancel within its clusters or periods."
+            f"This covariance gives no standard error for {_some(lost)}: {why}."
         )
         if not all(each.is_intercept for each in lost):
             warn(notes[-1])

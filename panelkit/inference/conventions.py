@@ -20,6 +20,11 @@ class Convention:
     repairs_level: bool  # mend an intercept that makes a multiway covariance indefinite
 
 
+SMALL_SAMPLE = ("cr2", "cr3", "hc2", "hc3", "pcse")
+CLUSTERED = ("clustered", "cr2", "cr3")
+POOLED_WITHIN_RANDOM = (
+    "it is offered for pooled, within and one-way random-effects fits"
+)
 CONVENTIONS = {
     "stata": Convention("Stata", True, True, True, True),
     "linearmodels": Convention("linearmodels", False, False, False, False),
@@ -43,12 +48,18 @@ class CovarianceSpec:
     @property
     def keys(self) -> tuple[str, ...]:
         """The panel keys that it needs."""
-        needs = {"kernel": ("time",), "autocorrelated": ("entity", "time")}
+        both = ("entity", "time")
+        needs = {"kernel": ("time",), "autocorrelated": both, "pcse": both}
         return needs.get(self.kind, ())
+
+    @property
+    def word(self) -> str:
+        """The option, as the manual spells it."""
+        return (
+            f"cov_type={self.kind.upper() if self.kind[-1].isdigit() else self.kind!r}"
+        )
 
     def refuse(self, model: str, reasons: Mapping[str, str]) -> None:
         """Refuse the kinds of covariance that make no sense for a model."""
         if self.kind in reasons:
-            raise PanelError(
-                f"{model} cannot use cov_type={self.kind!r}: {reasons[self.kind]}."
-            )
+            raise PanelError(f"{model} cannot use {self.word}: {reasons[self.kind]}.")

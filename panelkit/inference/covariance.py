@@ -1,21 +1,15 @@
-"""A covariance from scores, under the convention that was asked for."""
+"""An estimated covariance, and the distribution that goes with it."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..algebra import Floats
-from ..errors import PanelError, in_words, warn
-from ..frame.chronology import time_order
-from ..sample.shards import Shards
-from . import sandwich
-from .conventions import Convention, CovarianceSpec
-from .evidence import Evidence, Scored
-
-FEW_CLUSTERS = 20
+from ..algebra import Bools, Floats, Ints
+from .satterthwaite import Satterthwaite
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,215 +24,60 @@ class Covariance:
     notes: tuple[str, ...] = ()
     config: dict[str, Any] = field(default_factory=dict)
     negligible: float = 0.0  # meat below this is rounding error
+    satterthwaite: Satterthwaite | None = None  # gives each test its own df
+    blind: Floats | None = None  # a Gram matrix of directions with no estimate
+    remedy: str = ""  # for a joint test of too many restrictions, if one needs it
 
     @property
     def matrix(self) -> Floats:
-        """The covariance itself."""
+        """The covariance itself; NaN for a coefficient without a variance."""
         product = self.root @ self.meat @ self.root.T
-        return (product + product.T) / 2
+        lost = self.unknown | (product.diagonal() < -self._floor)
+        return np.where(lost | lost[:, None], np.nan, (product + product.T) / 2)
+
+    @property
+    def _floor(self) -> Floats:
+        return np.asarray(self.negligible * np.square(self.root).sum(axis=1))
+
+    @property
+    def unknown(self) -> Bools:
+        """Mark the coefficients that the `blind` directions move."""
+        if self.blind is None:
+            return np.zeros(len(self.root), dtype=bool)
+        moved = np.einsum("ij,ij->i", self.root @ self.blind, self.root)
+        return np.asarray(moved > 1e-11 * np.square(self.root).sum(axis=1))
+
+    @cached_property
+    def df_terms(self) -> Floats | None:
+        """The degrees of freedom of each coefficient's t; None for the normal."""
+        if self.satterthwaite is not None:
+            return np.array([self.satterthwaite.of(row[None]) for row in self.root])
+        return None if self.df is None else np.full(len(self.root), float(self.df))
+
+    @property
+    def clusters(self) -> dict[str, int]:
+        """The number of clusters each way, by name."""
+        return dict(self.config.get("clusters", {}))
+
+    def times(self, matrix: Floats) -> Covariance:
+        """The covariance of some combinations of the coefficients."""
+        return replace(self, root=matrix @ self.root)
 
     @property
     def std_errors(self) -> Floats:
         """NaN where the scores cancel exactly, which leaves a variance unknown."""
         variances = np.einsum("ij,ij->i", self.root @ self.meat, self.root)
-        floor = self.negligible * np.square(self.root).sum(axis=1)
-        return np.sqrt(np.where(variances < floor, np.nan, variances))
+        lost = (variances < self._floor) | self.unknown
+        return np.sqrt(np.where(lost, np.nan, variances))
 
     @property
     def description(self) -> str:
         """A sentence for a summary."""
         source = "the normal" if self.df is None else f"t({self.df})"
+        if self.satterthwaite is not None:
+            source = "t with Satterthwaite's degrees of freedom for each term"
         return f"Standard errors: {self.name}{self.detail}; p-values from {source}."
 
-    def of(self, rows: Any) -> Covariance:
+    def of(self, rows: slice | Ints | list[int]) -> Covariance:
         """The covariance of some of the coefficients."""
         return replace(self, root=self.root[rows])
-
-
-def estimate(spec: CovarianceSpec, evidence: Evidence) -> Covariance:
-    """Estimate the covariance that was asked for."""
-    freedom = evidence.freedom
-    df = freedom.nobs - freedom.absorbed - freedom.rank if spec.debiased else None
-    scale = freedom.scale(spec, freedom.absorbed)
-    named = f" ({spec.convention.name} convention)" if spec.convention else ""
-    base = Covariance(
-        evidence.root,
-        scale * evidence.mean_square * np.eye(evidence.root.shape[1]),
-        df,
-        "unadjusted",
-        named,
-        config={"debiased": spec.debiased},
-        negligible=1e-16 * evidence.mean_square,
-    )
-    if spec.kind == "unadjusted":
-        return base
-    if spec.kind == "clustered":
-        return _clustered(spec, evidence, base)
-    if spec.kind in ("kernel", "autocorrelated"):
-        return _kernel(spec, evidence, base, scale)
-    meat = evidence.shards.sum(lambda shard: shard.scores.gram())
-    if spec.kind == "hc0":
-        return replace(base, meat=meat, name="robust", detail=", HC0" + named)
-    detail = ", HC1" + named if spec.debiased else named
-    return replace(base, meat=scale * meat, name="robust", detail=detail)
-
-
-def _kernel(
-    spec: CovarianceSpec, evidence: Evidence, base: Covariance, scale: float
-) -> Covariance:
-    labels = evidence.shards.gather(lambda shard: shard.keys["time"].labels)[0]
-    if len(labels) < 2:
-        raise PanelError(f"cov_type={spec.kind!r} needs at least two periods.")
-    order = time_order(labels)
-    bandwidth = (
-        evidence.bandwidth(len(order)) if spec.bandwidth is None else spec.bandwidth
-    )
-    weights = sandwich.kernel_weights(spec.kernel, bandwidth, len(order))
-
-    def within_entities(shard: Scored) -> Floats:
-        entity, time = (shard.keys[key].groups.codes for key in ("entity", "time"))
-        rows = np.argsort(entity * len(order) + np.argsort(order)[time], kind="stable")
-        return sandwich.hac(shard.scores.rows(rows), weights, entity[rows])
-
-    if spec.kind == "kernel":
-        sums = evidence.shards.sum(
-            lambda shard: shard.scores.by(shard.keys["time"].groups)
-        )
-        name, meat = "Driscoll-Kraay", sandwich.hac(sums[order], weights)
-    else:
-        name, meat = "HAC by entity", evidence.shards.sum(within_entities)
-    return replace(
-        base,
-        meat=scale * meat,
-        name=name,
-        detail=f", {spec.kernel} kernel, bandwidth {bandwidth:g}{base.detail}",
-        config={**base.config, "kernel": spec.kernel.lower(), "bandwidth": bandwidth},
-    )
-
-
-def _clustered(
-    spec: CovarianceSpec, evidence: Evidence, base: Covariance
-) -> Covariance:
-    convention, freedom, names = spec.convention, evidence.freedom, evidence.clusters
-    assert convention is not None
-
-    def sum_scores(shard: Scored) -> sandwich.Terms:
-        ways = [shard.keys[key] for key in names]
-        return sandwich.cluster_terms(
-            shard.scores, [way.groups for way in ways], [way.shared for way in ways]
-        )
-
-    terms = evidence.shards.sum(sum_scores)
-    counts = {key: terms[(j,)].clusters for j, key in enumerate(names)}
-    fewest = min(counts, key=counts.__getitem__)
-    if counts[fewest] < 2:
-        raise PanelError(
-            f"{names[fewest]!r} has a single cluster, from which no variance can be "
-            "estimated. Cluster by something finer."
-        )
-
-    def correction(clusters: int) -> float:
-        if not (convention.cluster_factor or spec.group_debias):
-            return 1.0
-        size = counts[fewest] if convention.cluster_factor else clusters
-        rows = freedom.nobs - (spec.debiased or spec.group_debias)
-        return size / (size - 1) * rows / freedom.nobs
-
-    scale = freedom.scale(spec, _counted_effects(spec, evidence, counts))
-    meat, notes = _definite(
-        scale * sandwich.multiway(terms, correction), evidence, convention
-    )
-    if counts[fewest] < FEW_CLUSTERS:
-        notes += (
-            f"Caution: with only {counts[fewest]} clusters, standard errors tend to be "
-            "too small.",
-        )
-    sizes = in_words([f"{count:,}" for count in counts.values()])
-    return replace(
-        base,
-        meat=meat,
-        df=counts[fewest] - 1 if convention.cluster_df and spec.debiased else base.df,
-        name=f"clustered by {in_words(list(names.values()))}",
-        detail=f" ({sizes} clusters, {convention.name} convention)",
-        notes=notes,
-        config={
-            **base.config,
-            "convention": convention.name.lower(),
-            "clusters": {names[key]: count for key, count in counts.items()},
-        },
-    )
-
-
-def _definite(
-    meat: Floats, evidence: Evidence, convention: Convention
-) -> tuple[Floats, tuple[str, ...]]:
-    """Repair a multiway meat that is not positive semi-definite."""
-    if len(evidence.clusters) == 1 or sandwich.clipped(meat) is None:
-        return meat, ()
-    # A constant added back to demeaned data scores zero in every absorbed group, so its
-    # own entry is often too small. Repairing that must not disturb the slopes.
-    first = int(evidence.freedom.constant and bool(evidence.freedom.effects))
-    slopes = sandwich.clipped(meat[first:, first:])
-    note = "The multiway clustered covariance was not positive semi-definite"
-    if slopes is not None:
-        note += ", so its negative eigenvalues were set to zero."
-        warn(note)
-        return np.pad(slopes, (first, 0)), (note,)
-    variances = np.einsum("ij,ij->i", evidence.root @ meat, evidence.root)
-    if (variances > 0).all() and not convention.repairs_level:
-        return meat, (
-            f"{note} in the intercept, so do not rely on its standard error.",
-        )
-    raised = meat.copy()
-    raised[0, 0] = (
-        meat[0, 1:] @ np.linalg.pinv(meat[1:, 1:], hermitian=True) @ meat[1:, 0]
-    )
-    return raised, (
-        f"{note} in the intercept, whose variance was raised to make it so.",
-    )
-
-
-def _counted_effects(
-    spec: CovarianceSpec, evidence: Evidence, counts: dict[str, int]
-) -> int:
-    """The absorbed rank that a clustered covariance is charged for."""
-    freedom = evidence.freedom
-
-    def nested(effect: str) -> list[bool]:
-        return [
-            key == effect
-            or (
-                count <= freedom.effects[effect]
-                and _nested(evidence.shards, effect, key)
-            )
-            for key, count in counts.items()
-        ]
-
-    if spec.convention and spec.convention.excuses_each_nested:
-        loose = [
-            size - 1 for key, size in freedom.effects.items() if not any(nested(key))
-        ]
-        return min(
-            (not freedom.constant) + sum(loose) + freedom.slopes, freedom.absorbed
-        )
-    excused = len(freedom.effects) == 1 and all(nested(*freedom.effects))
-    return min(freedom.slopes, freedom.absorbed) if excused else freedom.absorbed
-
-
-def _nested(shards: Shards[Scored], effect: str, cluster: str) -> bool:
-    def owners(shard: Scored) -> tuple[int, list[Floats]]:
-        inner, outer = shard.keys[effect], shard.keys[cluster]
-        if not inner.groups.nested_in(outer.groups):
-            return 1, []
-        if not inner.shared:
-            return 0, []
-        # NaN marks a level that is absent here. Unshared clusters are this shard's own.
-        owner = inner.groups.one_each(outer.groups.codes) if outer.shared else -1
-        return 0, [np.where(inner.groups.counts > 0, owner, np.nan)]
-
-    strays, parts = shards.sum(owners)
-    if strays or not parts:
-        return not strays
-    table = np.array(parts)
-    agreed = np.nanmin(table, axis=0) == np.nanmax(table, axis=0)
-    return bool(agreed.all() and ((table < 0).sum(axis=0) <= 1).all())

@@ -12,9 +12,8 @@ from ..estimation.blocks import Transformed
 from ..estimation.regression import Regression
 from ..frame.labels import Key
 from ..sample.shards import Shards
-from . import sandwich
-from .conventions import CovarianceSpec
-from .sandwich import Scores
+from .conventions import POOLED_WITHIN_RANDOM, CovarianceSpec
+from .meat import Scores, rule_of_thumb
 
 
 class Scored(NamedTuple):
@@ -53,7 +52,20 @@ class Evidence:
     mean_square: float  # of the residuals, over n
     freedom: Freedom
     clusters: dict[str, str]  # the user's name for each key
-    bandwidth: Callable[[int], float] = sandwich.rule_of_thumb
+    bandwidth: Callable[[int], float] = rule_of_thumb
+    is_panel: bool = False  # and not a system
+    has_leverages: bool = False  # whether the small-sample covariances are defined
+
+
+def without_leverages(regression: Regression) -> str:
+    """Say why a regression has no small-sample inference, if it has none."""
+    if regression.panel.shards.partitioned:
+        return "it needs the rows in memory, not in a Dask frame"
+    if regression.panel.parent is not None:
+        return POOLED_WITHIN_RANDOM
+    if len(regression.random) > 1:
+        return "two-way random effects tie the clusters to each other"
+    return ""
 
 
 def evidence_of(
@@ -75,5 +87,11 @@ def evidence_of(
     slopes = sum(panel.levels(key) for key, _ in absorption.slopes) if absorption else 0
     freedom = Freedom(panel.nobs, rank, regression.absorbed, constant, effects, slopes)
     return Evidence(
-        solved.map(scored), root, resid_ss / panel.nobs, freedom, panel.clusters
+        solved.map(scored),
+        root,
+        resid_ss / panel.nobs,
+        freedom,
+        panel.clusters,
+        is_panel=True,
+        has_leverages=not without_leverages(regression),
     )

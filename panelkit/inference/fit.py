@@ -20,9 +20,10 @@ from ..sample.panel import Panel
 from ..sample.rows import Sample
 from ..sample.shards import Shards
 from .cautions import with_cautions
-from .conventions import CovarianceSpec
-from .covariance import estimate
-from .evidence import evidence_of
+from .conventions import SMALL_SAMPLE, CovarianceSpec
+from .evidence import Evidence, evidence_of
+from .sandwich import estimate
+from .small_sample import small_sample
 
 
 class Residuals(NamedTuple):
@@ -150,7 +151,9 @@ def infer(
         shown=solution.shown,
         coef=solution.coef,
         root=root,
-        covariance=with_cautions(estimate(spec, evidence), spec, evidence, shown),
+        covariance=with_cautions(
+            _covariance(spec, regression, evidence), spec, evidence, shown
+        ),
         debiased=spec.debiased,
         rows=solved.map(lambda pair: Residuals(pair[0].sample, pair[1])),
         nobs=panel.nobs,
@@ -162,3 +165,12 @@ def infer(
         notes=notes,
         estimation=Estimation(regression, solution, spec),
     )
+
+
+def _covariance(
+    spec: CovarianceSpec, regression: Regression, evidence: Evidence
+) -> Covariance:
+    if spec.kind not in SMALL_SAMPLE:
+        return estimate(spec, evidence)
+    classical = estimate(replace(spec, kind="unadjusted"), evidence)
+    return small_sample(spec, regression, evidence.shards.only().scores, classical)

@@ -23,19 +23,22 @@ class HypothesisTest(Summarised):
         The test, and its null hypothesis in words.
     stat : float
         NaN if the test could not be computed.
-    df, df_denom : int or None
+    df, df_denom : number or None
         Both for an F test, the first for chi-squared, neither for a normal statistic.
     reason : str or None
         Why the test could not be computed.
+    note : str
+        What a reader of the result should know.
     """
 
     name: str
     null: str
     stat: float = math.nan
     df: int | None = None
-    df_denom: int | None = None
+    df_denom: float | None = None
     reason: str | None = None
     one_sided: bool = False
+    note: str = ""
 
     @property
     def pval(self) -> float:
@@ -75,17 +78,35 @@ class HypothesisTest(Summarised):
         header = (("Null hypothesis", "Statistic", "p-value"),)
         grid = Grid(header, (((self.null, *statistic_cells(self)),),), "ler")
         notes = (f"Not available: {self.reason}.",) if self.reason else ()
-        return Content(self.name, (grid,), notes)
+        return Content(self.name, (grid,), notes + (self.note,) * bool(self.note))
+
+
+@dataclass(frozen=True, repr=False)
+class SimulatedTest(HypothesisTest):
+    """A test whose p-value comes from draws, and not from a distribution."""
+
+    simulated: float = math.nan
+
+    @property
+    def pval(self) -> float:
+        """The simulated p-value."""
+        return self.simulated
+
+    @property
+    def critical_values(self) -> None:
+        """None: no table applies."""
 
 
 def distribution(test: HypothesisTest) -> str:
     """Name a test's distribution, with our symbols."""
+    if isinstance(test, SimulatedTest):
+        return "t" if test.df is None else "Wald"
     if test.df is None:
         return "z"
     return (
         f"{CHI2}({test.df})"
         if test.df_denom is None
-        else f"F({test.df}, {test.df_denom})"
+        else f"F({test.df}, {round(test.df_denom, 1):.15g})"
     )
 
 

@@ -1,188 +1,226 @@
-"""The meat of sandwich covariances. This code sees only scores and integer codes.
-
-Scores are whitened by a root of the bread, so the meat of a classical model is close to
-a multiple of the identity, whatever the units of the regressors.
-"""
+"""The classical, robust, kernel and clustered covariances, under each convention."""
 
 from __future__ import annotations
 
-import itertools
-import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
-from scipy import linalg
 
-from ..algebra import Floats, Ints
-from ..algebra.groups import Groups, chunks
-from ..errors import PanelError
+from ..algebra import Floats
+from ..errors import PanelError, in_words, warn
+from ..frame.chronology import time_order
+from ..sample.shards import Shards
+from .conventions import Convention, CovarianceSpec
+from .covariance import Covariance
+from .evidence import Evidence, Scored
+from .meat import Terms, clipped, cluster_terms, hac, kernel_weights, multiway
 
-_MAX_SHARED_CELLS = 5_000_000
-
-
-@dataclass(frozen=True, eq=False)
-class Scores:
-    """Row i scores ``resids[i] * x[i] @ whitener``; the product is formed late."""
-
-    x: Floats
-    resids: Floats
-    whitener: Floats
-
-    def rows(self, part: slice | Ints = slice(None)) -> Floats:
-        """Some rows' scores."""
-        return self.x[part] @ self.whitener * self.resids[part, None]
-
-    def gram(self) -> Floats:
-        """Sum the outer products of the rows."""
-        total = np.zeros((self.whitener.shape[1],) * 2)
-        for rows in map(self.rows, chunks(len(self.x))):
-            total += rows.T @ rows
-        return total
-
-    def by(self, groups: Groups) -> Floats:
-        """Sum within groups."""
-        return groups.sums(self.x, self.resids) @ self.whitener
+FEW_CLUSTERS, FEW_PERIODS = 20, 30
+_FOR_ONE = "cov_type='CR2' or 'CR3', or wild_bootstrap()"
 
 
-@dataclass(frozen=True, eq=False)
-class ClusterSums:
-    """One term of a multiway meat. Those of different shards add up."""
+def estimate(spec: CovarianceSpec, evidence: Evidence) -> Covariance:
+    """Estimate the covariance that was asked for."""
+    freedom = evidence.freedom
+    df = freedom.nobs - freedom.absorbed - freedom.rank if spec.debiased else None
+    scale = freedom.scale(spec, freedom.absorbed)
+    named = f" ({spec.convention.name} convention)" if spec.convention else ""
+    base = Covariance(
+        evidence.root,
+        scale * evidence.mean_square * np.eye(evidence.root.shape[1]),
+        df,
+        "unadjusted",
+        named,
+        config={"debiased": spec.debiased},
+        negligible=1e-16 * evidence.mean_square,
+    )
+    if spec.kind == "unadjusted":
+        return base
+    if spec.kind == "clustered":
+        return _clustered(spec, evidence, base)
+    if spec.kind in ("kernel", "autocorrelated"):
+        return _kernel(spec, evidence, base, scale)
+    meat = evidence.shards.sum(lambda shard: shard.scores.gram())
+    if spec.kind == "hc0":
+        return replace(base, meat=meat, name="robust", detail=", HC0" + named)
+    detail = ", HC1" + named if spec.debiased else named
+    return replace(base, meat=scale * meat, name="robust", detail=detail)
 
-    gram: Floats | float = 0.0  # of the clusters that lie wholly in these shards
-    count: int = 0
-    sums: Floats | float = 0.0  # of the clusters that span shards
-    rows: Ints | int = 0
 
-    def __add__(self, other: ClusterSums) -> ClusterSums:
-        return ClusterSums(
-            self.gram + other.gram,
-            self.count + other.count,
-            self.sums + other.sums,
-            self.rows + other.rows,
+def _kernel(
+    spec: CovarianceSpec, evidence: Evidence, base: Covariance, scale: float
+) -> Covariance:
+    labels = evidence.shards.gather(lambda shard: shard.keys["time"].labels)[0]
+    if len(labels) < 2:
+        raise PanelError(f"cov_type={spec.kind!r} needs at least two periods.")
+    order = time_order(labels)
+    bandwidth = (
+        evidence.bandwidth(len(order)) if spec.bandwidth is None else spec.bandwidth
+    )
+    weights = kernel_weights(spec.kernel, bandwidth, len(order))
+
+    def within_entities(shard: Scored) -> Floats:
+        entity, time = (shard.keys[key].groups.codes for key in ("entity", "time"))
+        rows = np.argsort(entity * len(order) + np.argsort(order)[time], kind="stable")
+        return hac(shard.scores.rows(rows), weights, entity[rows])
+
+    if spec.kind == "kernel":
+        sums = evidence.shards.sum(
+            lambda shard: shard.scores.by(shard.keys["time"].groups)
+        )
+        name, meat = "Driscoll-Kraay", hac(sums[order], weights)
+    else:
+        name, meat = "HAC by entity", evidence.shards.sum(within_entities)
+    notes = []
+    if spec.kind == "kernel" and len(order) < FEW_PERIODS:
+        notes.append(
+            f"Caution: with only {len(order)} periods, Driscoll-Kraay errors tend to "
+            "be too small. Absorb time effects and cluster by entity instead."
+        )
+    return replace(
+        base,
+        meat=scale * meat,
+        notes=tuple(notes) if evidence.is_panel else (),
+        name=name,
+        detail=f", {spec.kernel} kernel, bandwidth {bandwidth:g}{base.detail}",
+        config={**base.config, "kernel": spec.kernel.lower(), "bandwidth": bandwidth},
+    )
+
+
+def _clustered(
+    spec: CovarianceSpec, evidence: Evidence, base: Covariance
+) -> Covariance:
+    convention, freedom, names = spec.convention, evidence.freedom, evidence.clusters
+    assert convention is not None
+
+    def sum_scores(shard: Scored) -> Terms:
+        ways = [shard.keys[key] for key in names]
+        return cluster_terms(
+            shard.scores, [way.groups for way in ways], [way.shared for way in ways]
         )
 
-    @property
-    def meat(self) -> Floats:
-        """Sum of the outer products of the clusters' scores."""
-        spanning = self.sums.T @ self.sums if isinstance(self.sums, np.ndarray) else 0.0
-        return np.asarray(self.gram + spanning)
+    terms = evidence.shards.sum(sum_scores)
+    counts = {key: terms[(j,)].clusters for j, key in enumerate(names)}
+    fewest = min(counts, key=counts.__getitem__)
+    require_clusters(names[fewest], counts[fewest])
 
-    @property
-    def clusters(self) -> int:
-        """Number of clusters."""
-        return self.count + int(np.count_nonzero(self.rows))
+    def correction(clusters: int) -> float:
+        if not (convention.cluster_factor or spec.group_debias):
+            return 1.0
+        size = counts[fewest] if convention.cluster_factor else clusters
+        rows = freedom.nobs - (spec.debiased or spec.group_debias)
+        return size / (size - 1) * rows / freedom.nobs
+
+    scale = freedom.scale(spec, _counted_effects(spec, evidence, counts))
+    meat, notes = _definite(scale * multiway(terms, correction), evidence, convention)
+    if counts[fewest] < FEW_CLUSTERS:
+        notes += (
+            f"Caution: with only {counts[fewest]} clusters, standard errors tend to be "
+            f"too small. {_remedy(evidence, _FOR_ONE)}",
+        )
+    sizes = in_words([f"{count:,}" for count in counts.values()])
+    return replace(
+        base,
+        meat=meat,
+        df=counts[fewest] - 1 if convention.cluster_df and spec.debiased else base.df,
+        name=f"clustered by {in_words(list(names.values()))}",
+        detail=f" ({sizes} clusters, {convention.name} convention)",
+        notes=notes,
+        remedy=_remedy(evidence, "cov_type='CR2'"),
+        config={
+            **base.config,
+            "convention": convention.name.lower(),
+            "clusters": {names[key]: count for key, count in counts.items()},
+        },
+    )
 
 
-Terms = dict[tuple[int, ...], ClusterSums]
-
-
-def cluster_terms(
-    scores: Scores, ways: Sequence[Groups], shared: Sequence[bool]
-) -> Terms:
-    """Sum scores over the clusters of every combination of the ways."""
-    terms = {}
-    for size in range(1, len(ways) + 1):
-        for chosen in itertools.combinations(range(len(ways)), size):
-            spanning = all(shared[way] for way in chosen)
-            groups = _intersection([ways[way] for way in chosen], spanning)
-            if spanning:
-                terms[chosen] = ClusterSums(sums=scores.by(groups), rows=groups.counts)
-            elif groups.size == len(groups.codes):
-                terms[chosen] = ClusterSums(scores.gram(), groups.size)
-            else:
-                sums = scores.by(groups)
-                terms[chosen] = ClusterSums(sums.T @ sums, groups.size)
-    return terms
-
-
-def _intersection(ways: list[Groups], spanning: bool) -> Groups:
-    groups = ways[0]
-    if spanning and math.prod(way.size for way in ways) > _MAX_SHARED_CELLS:
+def require_clusters(name: str, count: int) -> None:
+    """Refuse a single cluster."""
+    if count < 2:
         raise PanelError(
-            f"On a partitioned frame, clusters other than the entity can have at most "
-            f"{_MAX_SHARED_CELLS:,} combinations."
+            f"{name!r} has a single cluster, from which no variance can be estimated. "
+            "Cluster by something finer."
         )
-    for way in ways[1:]:
-        every = Groups(groups.codes * way.size + way.codes, groups.size * way.size)
-        groups = every if spanning else groups.crossed(way)[0]
-    return groups
 
 
-def multiway(terms: Terms, factor: Callable[[int], float]) -> Floats:
-    """Combine by inclusion and exclusion, each term times a factor for its count."""
-    signed = (-((-1) ** len(w)) * factor(t.clusters) * t.meat for w, t in terms.items())
-    return np.asarray(sum(signed))
+def _remedy(evidence: Evidence, tools: str) -> str:
+    if not evidence.has_leverages:
+        return "No correction is offered for this model, so read p-values as too low."
+    way = "Cluster one way, and use" if len(evidence.clusters) > 1 else "Use"
+    return f"{way} {tools}."
 
 
-def clipped(meat: Floats) -> Floats | None:
-    """Set negative eigenvalues to zero; None if there are none."""
-    values, vectors = np.linalg.eigh(meat)
-    if not len(values) or values[0] >= -1e-10 * abs(values[-1]):
-        return None
-    return np.asarray(vectors * np.maximum(values, 0) @ vectors.T)
-
-
-def kernel_weights(kernel: str, bandwidth: float, periods: int) -> Floats:
-    """Weights of lags 0, 1, 2 and so on."""
-    if bandwidth >= periods:
-        raise PanelError(
-            f"The bandwidth, {bandwidth:g}, must be below the number of periods, "
-            f"{periods}."
+def _definite(
+    meat: Floats, evidence: Evidence, convention: Convention
+) -> tuple[Floats, tuple[str, ...]]:
+    """Repair a multiway meat that is not positive semi-definite."""
+    if len(evidence.clusters) == 1 or clipped(meat) is None:
+        return meat, ()
+    # A constant added back to demeaned data scores zero in every absorbed group, so its
+    # own entry is often too small. Repairing that must not disturb the slopes.
+    first = int(evidence.freedom.constant and bool(evidence.freedom.effects))
+    slopes = clipped(meat[first:, first:])
+    note = "The multiway clustered covariance was not positive semi-definite"
+    if slopes is not None:
+        note += ", so its negative eigenvalues were set to zero."
+        warn(note)
+        return np.pad(slopes, (first, 0)), (note,)
+    variances = np.einsum("ij,ij->i", evidence.root @ meat, evidence.root)
+    if (variances > 0).all() and not convention.repairs_level:
+        return meat, (
+            f"{note} in the intercept, so do not rely on its standard error.",
         )
-    if kernel == "quadratic spectral" and bandwidth:
-        z = 1.2 * np.pi * np.arange(1, periods) / bandwidth
-        return np.append(1, 3 * (np.sin(z) / z - np.cos(z)) / z**2)
-    z = np.arange(int(bandwidth) + 1) / (int(bandwidth) + 1)
-    if kernel == "Parzen":
-        return np.where(z <= 0.5, 1 - 6 * z**2 * (1 - z), 2 * (1 - z) ** 3)
-    return 1 - z
+    raised = meat.copy()
+    raised[0, 0] = (
+        meat[0, 1:] @ np.linalg.pinv(meat[1:, 1:], hermitian=True) @ meat[1:, 0]
+    )
+    return raised, (
+        f"{note} in the intercept, whose variance was raised to make it so.",
+    )
 
 
-def rule_of_thumb(periods: int) -> float:
-    """Newey and West's number of lags for a series of this length."""
-    return float(np.floor(4 * (periods / 100) ** (2 / 9)))
+def _counted_effects(
+    spec: CovarianceSpec, evidence: Evidence, counts: dict[str, int]
+) -> int:
+    """The absorbed rank that a clustered covariance is charged for."""
+    freedom = evidence.freedom
 
+    def nested(effect: str) -> list[bool]:
+        return [
+            key == effect
+            or (
+                count <= freedom.effects[effect]
+                and _nested(evidence.shards, effect, key)
+            )
+            for key, count in counts.items()
+        ]
 
-# Newey and West (1994): the kernel's order, its constant, and the pilot's growth rate.
-_PLUG_IN = {
-    "Bartlett": (1, 1.1447, 2 / 9),
-    "Parzen": (2, 2.6614, 4 / 25),
-    "quadratic spectral": (2, 1.3221, 2 / 25),
-}
-
-
-def plug_in(scores: Floats, kernel: str) -> float:
-    """Choose a bandwidth from the autocovariances of the standardised scores' sum."""
-    spread = scores.std(axis=0)
-    series = scores[:, spread > 0] @ (1 / spread[spread > 0])
-    order, constant, growth = _PLUG_IN[kernel]
-    lags = np.arange(1, math.ceil(4 * (len(series) / 100) ** growth) + 1)
-    if len(lags) >= len(series) - 1 or not series.any():
-        raise PanelError(
-            f"{len(series)} periods are too few to choose a bandwidth. Pass one."
+    if spec.convention and spec.convention.excuses_each_nested:
+        loose = [
+            size - 1 for key, size in freedom.effects.items() if not any(nested(key))
+        ]
+        return min(
+            (not freedom.constant) + sum(loose) + freedom.slopes, freedom.absorbed
         )
-    products = np.array([series[lag:] @ series[:-lag] for lag in lags])
-    long_run = series @ series + 2 * products.sum()
-    ratio = 2 * (products @ lags**order) / long_run if long_run else np.inf
-    best = constant * (ratio**2 * len(series)) ** (1 / (2 * order + 1))
-    return float(min(np.ceil(best), len(series) - 1))
+    excused = len(freedom.effects) == 1 and all(nested(*freedom.effects))
+    return min(freedom.slopes, freedom.absorbed) if excused else freedom.absorbed
 
 
-def hac(scores: Floats, weights: Floats, series: Ints | None = None) -> Floats:
-    """Weigh the autocovariances of ordered rows, within each run of ``series``."""
-    if len(weights) > 64:  # many lags: a fast Toeplitz product for each series
-        cuts = np.flatnonzero(np.diff([0] if series is None else series)) + 1
-        total = np.zeros((scores.shape[1],) * 2)
-        for part in np.split(scores, cuts):
-            column = np.append(weights, np.zeros(len(part)))[: len(part)]
-            total += part.T @ linalg.matmul_toeplitz(column, part)
-        return (total + total.T) / 2
-    total = scores.T @ scores
-    for lag, weight in enumerate(weights[1 : len(scores)], 1):
-        later = scores[lag:]
-        if series is not None:
-            later = later * (series[lag:] == series[:-lag])[:, None]
-        product = weight * (later.T @ scores[:-lag])
-        total += product + product.T
-    return total
+def _nested(shards: Shards[Scored], effect: str, cluster: str) -> bool:
+    def owners(shard: Scored) -> tuple[int, list[Floats]]:
+        inner, outer = shard.keys[effect], shard.keys[cluster]
+        if not inner.groups.nested_in(outer.groups):
+            return 1, []
+        if not inner.shared:
+            return 0, []
+        # NaN marks a level that is absent here. Unshared clusters are this shard's own.
+        owner = inner.groups.one_each(outer.groups.codes) if outer.shared else -1
+        return 0, [np.where(inner.groups.counts > 0, owner, np.nan)]
+
+    strays, parts = shards.sum(owners)
+    if strays or not parts:
+        return not strays
+    table = np.array(parts)
+    agreed = np.nanmin(table, axis=0) == np.nanmax(table, axis=0)
+    return bool(agreed.all() and ((table < 0).sum(axis=0) <= 1).all())

@@ -15,10 +15,11 @@ from ..frame.chronology import time_order
 from ..frame.labels import Key
 from ..sample.shards import Shards
 from ..sample.systems import Equation, System
-from . import sandwich
 from .conventions import CovarianceSpec
-from .covariance import Covariance, estimate
+from .covariance import Covariance
 from .evidence import Evidence, Freedom, Scored
+from .meat import Scores, plug_in
+from .sandwich import estimate
 
 
 def system_covariance(
@@ -81,10 +82,10 @@ def _evidence(
             np.hstack([_design(each) for each in system.equations]) * pull[:, equation]
         )
         sums = time.groups.sums(raw)
-        return sandwich.plug_in(sums[time_order(time.labels)], spec.kernel)
+        return plug_in(sums[time_order(time.labels)], spec.kernel)
 
     keys = {**clusters, "time": time}
-    shard = Scored(sandwich.Scores(scores, np.ones(rows), whitener), keys)
+    shard = Scored(Scores(scores, np.ones(rows), whitener), keys)
     names = {key: cluster.name for key, cluster in clusters.items()}
     return Evidence(Shards(shard), root, 1.0, Freedom(rows, 0), names, bandwidth)
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import linalg
 
@@ -11,6 +13,7 @@ from ..algebra.restrictions import Restrictions
 from .covariance import Covariance
 from .hypothesis import HypothesisTest
 
+_CLUSTERS_EACH = 10  # that a restriction needs, for a joint test to hold its size
 ALL_ZERO = "all coefficients but the constant are zero"
 
 
@@ -45,6 +48,8 @@ def wald(
         reason = (
             "the null holds by construction" if len(gap) else "there is nothing to test"
         )
+    elif covariance.times(rules.matrix).unknown.any():
+        reason = "leaving out one cluster leaves a coefficient in it unidentified"
     elif rank < count:
         reason = (
             f"the covariance has rank {rank} in these directions, too low for {count} "
@@ -53,8 +58,36 @@ def wald(
     if reason:
         return HypothesisTest(name, null, reason=reason)
     stat = float(np.square(vectors.T @ distance) @ (1 / values))
-    return HypothesisTest(
-        name, null, stat if df_denom is None else stat / count, count, df_denom
+    test = HypothesisTest(name, null, stat, count, note=_caution(covariance, count))
+    if df_denom is None:
+        return test
+    if covariance.satterthwaite is None:
+        return replace(test, stat=stat / count, df_denom=df_denom)
+    return hotelling(test, covariance.satterthwaite.of(q.T))
+
+
+def hotelling(test: HypothesisTest, freedom: float) -> HypothesisTest:
+    """Refer a Wald statistic to F, as if its covariance were Wishart."""
+    assert test.df is not None
+    left = freedom - test.df + 1
+    if not left > 0:
+        reason = (
+            f"the clusters give {freedom:.1f} degrees of freedom, too few for "
+            f"{test.df} restrictions"
+        )
+        return HypothesisTest(test.name, test.null, reason=reason)
+    return replace(
+        test, stat=test.stat * left / freedom / test.df, df_denom=left, note=""
+    )
+
+
+def _caution(covariance: Covariance, count: int) -> str:
+    clusters = min(covariance.clusters.values(), default=0)
+    if not covariance.remedy or count < 3 or clusters > _CLUSTERS_EACH * count:
+        return ""
+    return (
+        f"Caution: a joint test of {count} restrictions on {clusters:,} clusters "
+        f"rejects too often. {covariance.remedy}"
     )
 
 

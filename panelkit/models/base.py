@@ -18,7 +18,7 @@ from ..compat.models import ModelSpellings
 from ..errors import PanelError, flag, listing, one_of, unknown
 from ..formula.parsing import Formula, parse, term_name
 from ..frame.source import is_partitioned
-from ..inference.conventions import CovarianceSpec
+from ..inference.conventions import POOLED_WITHIN_RANDOM, SMALL_SAMPLE, CovarianceSpec
 from ..options import Data, KeyOptions, SampleOptions, keywords, spelt_out
 from ..sample.build import Request, build_panel
 from ..sample.clusters import names_columns
@@ -32,6 +32,7 @@ class Model:
 
     _options: ClassVar[type] = KeyOptions  # those of from_formula
     _refused: ClassVar[Mapping[str, str]] = {}  # kinds of covariance, with the reasons
+    _has_leverages: ClassVar[bool] = False  # whether it offers CR2 and the like
     _instead: ClassVar[str] = (
         "Use PanelOLS for fixed effects, or write dummies, as in 'y ~ x + C(year)'."
     )
@@ -54,6 +55,9 @@ class Model:
         """Read the covariance options, and refuse what this model cannot honour."""
         spec = read_options(options, debiased, keywords(self.fit))
         spec.refuse(type(self).__name__, self._refused)
+        if not self._has_leverages:
+            reasons = dict.fromkeys(SMALL_SAMPLE, POOLED_WITHIN_RANDOM)
+            spec.refuse(type(self).__name__, reasons)
         return spec
 
 
@@ -172,8 +176,12 @@ class SingleEquation(Model, ModelSpellings):
         """Return the panel, with the keys that the covariance needs."""
         if self._read_dask is not None and not all(map(names_columns, spec.clusters)):
             raise PanelError("With a Dask frame, give clusters as column names.")
+        if self._read_dask is not None and spec.kind in SMALL_SAMPLE:
+            raise PanelError(
+                f"{spec.word} needs the rows in memory, not in a Dask frame."
+            )
         for key in spec.keys:
-            self._panel.require(key, f"cov_type={spec.kind!r}")
+            self._panel.require(key, spec.word)
         return self._panel.clustered(spec.clusters)
 
 

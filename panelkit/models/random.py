@@ -51,7 +51,7 @@ class RandomEffects(SingleEquation):
     7089.8
     """
 
-    _runs_on_dask = True
+    _runs_on_dask = _has_leverages = True
     _title = "Random effects"
     _instead = "Choose its effects with effects='entity', 'time' or 'twoway'."
 

@@ -46,7 +46,7 @@ class PanelOLS(SingleEquation):
     0.3101 F(9, 188)
     """
 
-    _runs_on_dask = True
+    _runs_on_dask = _has_leverages = True
     _instead = (
         "Name the effects in the formula, as in 'y ~ x + EntityEffects + TimeEffects'."
     )

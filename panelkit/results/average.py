@@ -12,6 +12,7 @@ from ..compat.models import ModelSpellings
 from ..estimation.group_regressions import GroupRegressions
 from ..inference.fit import Fit
 from ..inference.hypothesis import HypothesisTest
+from ..inference.wald import hotelling
 from ..report.content import R2
 from .profile import Measures
 from .single import PanelResults
@@ -69,5 +70,4 @@ class AverageResults(PanelResults):
         test = super().f_statistic_robust
         if test.df is None or test.df_denom is None:
             return test
-        freedom = test.df_denom + 1 - test.df
-        return replace(test, stat=test.stat * freedom / test.df_denom, df_denom=freedom)
+        return hotelling(replace(test, stat=test.stat * test.df), test.df_denom)

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..algebra import Floats
-from ..errors import PanelError, probability
+from ..errors import PanelError, size_of
 from ..formula.coefficients import Coefficient, names_of
 from ..formula.lookup import Lookup
 from ..inference.covariance import Covariance
@@ -35,17 +35,6 @@ class Frozen(Summarised):
 
     def __delattr__(self, name: str) -> NoReturn:
         raise AttributeError(f"Results are immutable: cannot delete {name!r}.")
-
-
-def size_of(either: float | None, level: float | None, alpha: float | None) -> float:
-    """Read an interval's coverage, however it was given, as alpha."""
-    if sum(each is not None for each in (either, level, alpha)) > 1:
-        raise PanelError("Give the interval's level or its alpha, not both.")
-    if either is not None:
-        return min(probability("level", either), 1 - either)
-    if level is not None:
-        return 1 - probability("level", level)
-    return 0.05 if alpha is None else probability("alpha", alpha)
 
 
 def t_ratios(coef: Floats, errors: Floats) -> Floats:
@@ -101,7 +90,15 @@ class Estimates(Frozen):
     def pvalues(self) -> pd.Series:
         """Two-sided p-values, from the distribution that the summary names."""
         return self._series(
-            two_sided(self.tstats.to_numpy(), self._covariance.df), "pvalue"
+            two_sided(self.tstats.to_numpy(), self._covariance.df_terms), "pvalue"
+        )
+
+    @property
+    def df_terms(self) -> pd.Series:
+        """The degrees of freedom of each t; infinite where p-values are normal."""
+        df = self._covariance.df_terms
+        return self._series(
+            np.full(len(self._coef), np.inf) if df is None else df, "df"
         )
 
     @property
@@ -132,7 +129,7 @@ class Estimates(Frozen):
             Columns ``lower`` and ``upper``.
         """
         reach = (
-            critical(size_of(either, level, alpha), self._covariance.df)
+            critical(size_of(either, level, alpha), self._covariance.df_terms)
             * self.std_errors
         )
         return pd.DataFrame(
@@ -195,6 +192,8 @@ class Estimates(Frozen):
     ) -> HypothesisTest:
         """Test linear restrictions by F, with the degrees of freedom of the t-tests.
 
+        Under CR2 it is the HTZ test, with degrees of freedom of its own.
+
         Parameters
         ----------
         restriction, value
@@ -243,7 +242,13 @@ class Estimates(Frozen):
             )
             for name, b, se, t, p, low, high in table.itertuples()
         )
-        return Grid((header,), (rows,), "lrrrrrr", title)
+        if self._covariance.satterthwaite is None:
+            return Grid((header,), (rows,), "lrrrrrr", title)
+        df = self.df_terms[table.index]
+        rows_df = ((*r[:4], fixed(d, 1), *r[4:]) for r, d in zip(rows, df, strict=True))
+        return Grid(
+            ((*header[:4], "df", *header[4:]),), (tuple(rows_df),), "l" + "r" * 7, title
+        )
 
     # statsmodels' names for the above.
 

@@ -267,7 +267,7 @@ class FixedEffectsResults(EffectsResults):
             self._fit.panel, key, self._intercepts()[0], formula, spec.clusters
         )
         for needed in spec.keys:
-            panel.require(needed, f"cov_type={spec.kind!r}")
+            panel.require(needed, spec.word)
         regression = pooled(panel)
         title = "Second stage: OLS of the intercepts"
         return PanelResults(

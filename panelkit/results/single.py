@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -17,10 +17,14 @@ from ..diagnostics.poolability import Poolability, assess, followed_by, without_
 from ..errors import PanelError, flag
 from ..estimation.decomposition import Decomposition, decompose
 from ..estimation.layout import slope_rules
+from ..formula.lookup import Lookup
 from ..frame.source import Source
+from ..inference.bootstrap import WildBootstrapTest, wild_bootstrap
 from ..inference.fit import Fit
 from ..inference.hypothesis import HypothesisTest, as_facts, f_ratio
+from ..inference.restrictions import essential, read_restrictions
 from ..inference.wald import ALL_ZERO, wald, zeros
+from ..options import Rules, Seed
 from ..report.content import R2, Content, Grid, count, facts, figure, fixed
 from ..sample.rows import Sample
 from ..sample.shards import Shards
@@ -196,6 +200,36 @@ class PanelResults(PanelSpellings, Estimates):
             "F-test of the effects", "the effects are zero", reason=reason
         )
 
+    def wild_bootstrap(
+        self,
+        restriction: Rules,
+        draws: int = 9999,
+        weights: Literal["rademacher", "webb"] = "rademacher",
+        seed: Seed = None,
+    ) -> WildBootstrapTest:
+        """Test one restriction by the wild cluster bootstrap, with the null imposed.
+
+        Parameters
+        ----------
+        restriction : str
+            Such as ``"value = 0"``. The fit must be clustered one way.
+        draws : int
+            If the clusters allow no more weight vectors than this, each is used once.
+        weights : {"rademacher", "webb"}
+            Two values, or Webb's six, which suit fewer than about 12 clusters.
+        seed : int or Generator, optional
+            Makes the draws reproducible.
+
+        Returns
+        -------
+        WildBootstrapTest
+            ``stat`` is the usual clustered t, and ``conf_int()`` inverts the test.
+        """
+        rules = essential(
+            read_restrictions(restriction, None, Lookup(self._coefficients))
+        )
+        return wild_bootstrap(self._fit, rules, draws, weights, seed)
+
     @cached_property
     def poolability(self) -> Poolability:
         """The tests of equal slopes, equal intercepts and both."""
@@ -370,6 +404,7 @@ class PanelResults(PanelSpellings, Estimates):
             measures += as_facts("All slopes zero", test)
             if test.reason:
                 notes.append(f"The slopes cannot be tested jointly: {test.reason}.")
+            notes += filter(None, [test.note])
         grids = [facts(shape, measures)]
         if len(table):
             grids.append(self._coefficient_grid(table, alpha))

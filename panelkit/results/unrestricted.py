@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..compat.models import ModelSpellings
 from ..diagnostics.poolability import Poolability, assess, followed_by
-from ..errors import counted, flag, warn
+from ..errors import counted, flag, size_of, warn
 from ..estimation.decomposition import decompose
 from ..estimation.group_regressions import GroupRegressions
 from ..frame.source import Source
@@ -26,7 +26,7 @@ from ..report.content import (
     fixed,
     marked,
 )
-from .estimates import Frozen, size_of, t_ratios
+from .estimates import Frozen, t_ratios
 from .panel_facts import panel_facts
 from .rsquared import explained
 

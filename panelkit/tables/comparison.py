@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..diagnostics.poolability import HYPOTHESES, tests_of
-from ..errors import PanelError, flag, one_of, probability, whole
+from ..errors import PanelError, flag, in_words, one_of, probability, whole
 from ..formula.coefficients import Coefficient
 from ..formula.quoting import display
 from ..inference.hypothesis import HypothesisTest
@@ -227,13 +227,16 @@ def _effect_rows(fits: list[Column], names: dict[str, str]) -> list[Row]:
 
 def _covariance_rows(fits: list[Column]) -> list[Row]:
     """Name the covariances. Clusters get their own row, to keep columns narrow."""
-    parts = [fit.cov_type.partition("clustered by ") for fit in fits]
+    covariances = [profile_of(fit).covariance for fit in fits]
     kinds = [
-        kind[0].upper() + kind[1:] if kind else "Clustered" for kind, _, _ in parts
+        each.name.partition("clustered by")[0].rstrip(", ") for each in covariances
     ]
-    rows: list[Row] = [("Standard errors", *kinds)]
-    if any(by for *_, by in parts):
-        rows.append(("Clustered by", *(by for *_, by in parts)))
+    words = (kind[0].upper() + kind[1:] if kind else "Clustered" for kind in kinds)
+    rows: list[Row] = [("Standard errors", *words)]
+    if any(each.clusters for each in covariances):
+        rows.append(
+            ("Clustered by", *(in_words(list(c.clusters)) for c in covariances))
+        )
     return rows
 
 

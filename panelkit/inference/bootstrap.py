@@ -1,0 +1,208 @@
+"""The restricted wild cluster bootstrap, without a pass over the rows for each draw.
+
+Let t be the sample's statistic for some null value. A draw's numerator is linear in t
+and its variance is quadratic, so five numbers give its verdict on every null value.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from ..algebra import Floats
+from ..algebra.groups import chunks
+from ..algebra.restrictions import Restrictions
+from ..errors import PanelError, counted, generator, one_of, size_of, whole
+from ..report.progress import with_progress
+from ..sample.shards import Shards
+from .conventions import CONVENTIONS, POOLED_WITHIN_RANDOM, CovarianceSpec
+from .evidence import evidence_of
+from .fit import Fit
+from .hypothesis import SimulatedTest
+from .sandwich import estimate
+from .small_sample import Clustered, clustered, require_leverages
+
+_WEIGHTS = {
+    "rademacher": np.array([-1.0, 1.0]),
+    "webb": np.sqrt([1.5, 1, 0.5, 0.5, 1, 1.5]) * [-1, -1, -1, 1, 1, 1],
+}
+_TIE = (1 - 1e-9) ** 2
+_FAR = 1e6  # standard errors; an end beyond this is infinite
+
+
+@dataclass(frozen=True, eq=False)
+class _Draws:
+    """For each draw, a quartic in t that is negative unless the draw is as extreme."""
+
+    quartics: Floats  # the constant first
+    ties: int  # draws that always count: constant vectors, and any added sample
+    total: int
+
+    def pval(self, t: float) -> float:
+        extreme = np.count_nonzero(self.quartics @ t ** np.arange(5) >= 0)
+        return (self.ties + int(extreme)) / self.total
+
+    def accepted(self, alpha: float) -> tuple[float, float]:
+        """Return the least and the greatest t whose p-value is above alpha."""
+        quartics = self.quartics.copy()
+        least = 1e-15 * np.abs(quartics).max(axis=1) + 1e-300
+        quartics[:, 4] = np.minimum(quartics[:, 4], -least)
+        companion = np.zeros((len(quartics), 4, 4))
+        companion[:, 1:, :-1], companion[:, :, -1] = (
+            np.eye(3),
+            -quartics[:, :4] / quartics[:, 4:],
+        )
+        roots = np.sort(np.linalg.eigvals(companion).real, axis=1)
+        middles = (roots[:, 1:] + roots[:, :-1]) / 2
+        inside = (middles[:, :, None] ** np.arange(5) * quartics[:, None]).sum(
+            axis=2
+        ) >= 0
+        changes = np.diff(np.pad(inside, ((0, 0), (1, 1))).astype(int), axis=1).ravel()
+        order = np.argsort(roots.ravel(), kind="stable")
+        edges = np.concatenate([[-np.inf], roots.ravel()[order], [np.inf]])
+        counts = self.ties + np.append(0, changes[order].cumsum())
+        kept = np.flatnonzero(
+            (counts > alpha * self.total + 1e-9) & (np.diff(edges) > 0)
+        )
+        if not len(kept):
+            return np.nan, np.nan
+        low, high = edges[kept[0]], edges[kept[-1] + 1]
+        return (low if low > -_FAR else -np.inf), (high if high < _FAR else np.inf)
+
+
+@dataclass(frozen=True, repr=False)
+class WildBootstrapTest(SimulatedTest):
+    """A test by the wild cluster bootstrap. ``stat`` is the signed t."""
+
+    _estimate: float = math.nan
+    _std_error: float = math.nan
+    _draws: _Draws | None = field(default=None, compare=False)
+
+    def conf_int(
+        self,
+        either: float | None = None,
+        /,
+        *,
+        level: float | None = None,
+        alpha: float | None = None,
+    ) -> pd.Series:
+        """Return the span of the values that these draws accept, 95% by default.
+
+        Parameters
+        ----------
+        either, level, alpha : float, optional
+            As in `PanelResults.conf_int`.
+
+        Returns
+        -------
+        Series
+            ``lower`` and ``upper``, for the restriction's left side. They are infinite
+            if the clusters are too few for any value to be rejected.
+        """
+        size = size_of(either, level, alpha)
+        low, high = self._draws.accepted(size) if self._draws else (np.nan, np.nan)
+        ends = self._estimate - self._std_error * np.array([high, low])
+        return pd.Series(ends, ["lower", "upper"], name=self.null)
+
+
+def wild_bootstrap(
+    fit: Fit, rules: Restrictions, draws: object, weights: object, seed: object
+) -> WildBootstrapTest:
+    """Test one restriction on a fit with one-way clusters."""
+    count, kind = whole("draws", draws, 1), one_of("weights", weights, _WEIGHTS)
+    rng, name = generator(seed), "Wild cluster bootstrap"
+    if len(rules.matrix) != 1:
+        raise PanelError(
+            "wild_bootstrap takes one restriction. For several, use f_test on a fit "
+            "with cov_type='CR2'."
+        )
+    if fit.estimation is None:
+        raise PanelError(
+            f"wild_bootstrap is not available here: {POOLED_WITHIN_RANDOM}."
+        )
+    regression, solution, _ = fit.estimation
+    require_leverages(regression, "wild_bootstrap")
+    shard, resids = regression.rows.only(), fit.rows.only().weighted
+    parts = clustered(regression, solution.whitener, resids, "wild_bootstrap")
+    direction = rules.matrix[0] @ fit.root
+    if fit.absorption and fit.layout.has_constant:
+        if abs(direction[0]) > 1e-12 * np.linalg.norm(direction):
+            raise PanelError(
+                "Under absorbed effects the intercept has no residuals of its own, so "
+                "wild_bootstrap cannot test it."
+            )
+    evidence = evidence_of(
+        regression, Shards((shard, resids)), solution.whitener, fit.root, fit.resid_ss
+    )
+    stata = estimate(CovarianceSpec("clustered", CONVENTIONS["stata"], True), evidence)
+    error, value = (
+        stata.times(rules.matrix).std_errors[0],
+        rules.matrix[0] @ fit.coef[fit.shown],
+    )
+    null = "R b = r" if rules.names[0] == "row 1" else rules.names[0]
+    if not error > 0:
+        return WildBootstrapTest(
+            name, null, reason="the scores cancel within the clusters"
+        )
+    t = float((value - rules.value[0]) / error)
+    drawn, how = _draw(
+        parts, parts.loads @ direction, error, _WEIGHTS[kind], count, rng
+    )
+    (by,) = regression.panel.clusters.values()
+    note = f"{kind.title()} weights on {parts.clusters.size:,} clusters of {by}; {how}."
+    return WildBootstrapTest(
+        name,
+        null,
+        t,
+        note=note,
+        simulated=drawn.pval(t),
+        _estimate=value,
+        _std_error=error,
+        _draws=drawn,
+    )
+
+
+def _draw(
+    parts: Clustered,
+    load: Floats,
+    error: float,
+    values: Floats,
+    count: int,
+    rng: np.random.Generator,
+) -> tuple[_Draws, str]:
+    batches = [(grams @ load, sums) for grams, sums in parts.batches()]
+    pulls, sums = (np.concatenate(each) for each in zip(*batches, strict=True))
+    # A cluster's restricted scores are sums + t * shifts; the unit is a standard error.
+    scores = np.array([sums / error, pulls / (load @ load)])
+    factor, size = 1 / np.square(scores[0] @ load).sum(), parts.clusters.size
+    every = size < 64 and len(values) ** size <= count
+    count = len(values) ** size if every else count
+    quartics, ties = [], int(not every)
+    for part in with_progress(chunks(count, max((1 << 20) // size, 1)), "Bootstrap"):
+        numbers = np.arange(part.start, min(part.stop, count))
+        if every:
+            picks = numbers[:, None] // len(values) ** np.arange(size) % len(values)
+        else:
+            picks = rng.integers(len(values), size=(len(numbers), size), dtype=np.int8)
+        constant = (picks == picks[:, :1]).all(axis=1)
+        ties += int(constant.sum())
+        quartics.append(
+            _quartics(values[picks[~constant]], scores, pulls, load, factor)
+        )
+    how = f"all {count:,} vectors" if every else counted(count, "draw")
+    return _Draws(np.vstack(quartics), ties, count + (not every)), how
+
+
+def _quartics(
+    v: Floats, scores: Floats, pulls: Floats, load: Floats, factor: float
+) -> Floats:
+    totals = v @ scores
+    (a, b), (c, d) = totals @ load, v * (scores @ load)[:, None] - totals @ pulls.T
+    cc, cd, dd = (
+        _TIE * factor * np.einsum("bg,bg->b", *pair)
+        for pair in ((c, c), (c, d), (d, d))
+    )
+    return np.column_stack([a * a, 2 * a * b, b * b - cc, -2 * cd, -dd])

@@ -1,0 +1,48 @@
+"""CR2's degrees of freedom: Satterthwaite's for one restriction, HTZ for several."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..algebra import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Satterthwaite:
+    """Each cluster's m = (I - C)^(-1/2) L and C m, as (cluster, basis, score)."""
+
+    adjusted: Floats
+    projected: Floats
+
+    def of(self, loads: Floats) -> float:
+        """Return the degrees of freedom of some combinations of the scores."""
+        u, z = self.adjusted @ loads.T, self.projected @ loads.T
+        inner = z.transpose(0, 2, 1) @ z
+        own = u.transpose(0, 2, 1) @ z - inner
+        values, vectors = np.linalg.eigh(own.sum(axis=0))
+        if values[0] <= 1e-12 * np.square(loads).sum():
+            return np.nan
+        turn = vectors / np.sqrt(values)
+        inner, own = turn.T @ inner @ turn, turn.T @ own @ turn
+        total = _all_pairs(z @ turn) - _squares(inner) + _squares(own)
+        return len(loads) * (len(loads) + 1) / total
+
+
+def _squares(matrices: Floats) -> float:
+    """Sum tr(P^2) + (tr P)^2 over a stack of matrices."""
+    traces = np.trace(matrices, axis1=1, axis2=2)
+    return float(np.einsum("gst,gts->", matrices, matrices) + traces @ traces)
+
+
+def _all_pairs(z: Floats) -> float:
+    """Sum those over P = z_g'z_h for all pairs of clusters, by the shorter way."""
+    clusters, width, rules = z.shape
+    if clusters < width:
+        return sum(_squares(each.T @ z) for each in z)
+    total, flat = 0.0, z.reshape(clusters, -1)
+    for s in range(rules):
+        sums = (z[:, :, s].T @ flat).reshape(width, width, rules)
+        total += np.einsum("abt,bat->", sums, sums) + np.square(sums).sum()
+    return float(total)

@@ -1,0 +1,173 @@
+"""Covariances that correct for leverage: HC2, HC3, CR2 and CR3."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..algebra import Floats
+from ..algebra.groups import Groups
+from ..algebra.leverage import Hat
+from ..algebra.spans import MAX_DENSE
+from ..errors import PanelError
+from ..estimation.regression import Regression
+from ..estimation.varying_slopes import spans_of
+from .beck_katz import beck_katz
+from .conventions import CovarianceSpec
+from .covariance import Covariance
+from .evidence import without_leverages
+from .meat import Scores
+from .sandwich import require_clusters
+from .satterthwaite import Satterthwaite
+
+_SINGULAR = 1e-10  # an eigenvalue of I - C below this is zero
+_MOST_WORK = 2e12  # clusters times the cube of the columns
+
+
+@dataclass(frozen=True, eq=False)
+class Clustered:
+    """A regression's clusters, in the basis Q of `Hat`."""
+
+    hat: Hat
+    resids: Floats
+    clusters: Groups
+    loads: Floats  # Q' times the whitened regressors
+
+    def batches(self) -> Iterator[tuple[Floats, Floats]]:
+        """Yield C and s for a few clusters at a time."""
+        return self.hat.by_cluster(self.resids, self.clusters)
+
+
+def _hat(
+    regression: Regression, whitener: Floats, purpose: str, clusters: Groups | None
+) -> tuple[Hat, int]:
+    """Describe the hat matrix. Also count the whitened columns that are effects."""
+    shard, absorption = regression.rows.only(), regression.absorption
+    level = int(absorption is not None and regression.layout.has_constant)
+    x = (whitener[:, level:].T @ shard.block[:, :-1].T).T
+    spans = list(
+        spans_of(shard.sample, absorption.essential if absorption else ()).values()
+    )
+    nested = [s for s in spans if clusters is None or s[0].groups.nested_in(clusters)]
+    swept = nested[0] if nested else []
+    if clusters is not None and len(nested) == len(spans):
+        spans = []  # within a cluster, nothing is left of any of them
+    others = [each for span in spans if span is not swept for each in span]
+    width = sum(each.groups.size for each in others)
+    work = (clusters.size if clusters else 1) * float(width + x.shape[1]) ** 3
+    if width > MAX_DENSE or work > _MOST_WORK:
+        which = (
+            "other than the largest"
+            if clusters is None
+            else "not nested in the clusters"
+        )
+        raise PanelError(
+            f"{purpose} needs exact leverages, and the effects {which} are too large "
+            f"for that: {width:,} levels. The limit is {MAX_DENSE:,}, and "
+            f"{_MOST_WORK:.0e} for their cube times the number of clusters."
+        )
+    return Hat(x, shard.sample.weights, swept, others), level
+
+
+def require_leverages(regression: Regression, purpose: str) -> None:
+    """Refuse a regression for which small-sample inference is not defined."""
+    if reason := without_leverages(regression):
+        raise PanelError(f"{purpose} is not available here: {reason}.")
+
+
+def clustered(
+    regression: Regression, whitener: Floats, resids: Floats, purpose: str
+) -> Clustered:
+    """Check that the clusters are one-way and independent, and describe them."""
+    require_leverages(regression, purpose)
+    names, keys = regression.panel.clusters, regression.rows.only().sample.keys
+    if len(names) != 1:
+        raise PanelError(
+            f"{purpose} is defined for one-way clusters only. Fit with one, as in "
+            "cluster='firm'."
+        )
+    ((key, name),) = names.items()
+    groups = keys[key].groups
+    require_clusters(name, groups.size)
+    for effect in regression.random:
+        if not keys[effect].groups.nested_in(groups):
+            raise PanelError(
+                f"{purpose} needs independent clusters, but the random "
+                f"{keys[effect].name} effects are not nested in {name!r}."
+            )
+    hat, level = _hat(regression, whitener, purpose, groups)
+    slopes = hat.x.shape[1]
+    loads = np.zeros((slopes + hat.root.shape[1], level + slopes))
+    loads[:slopes, level:] = np.eye(slopes)
+    if level and hat.others and not hat.swept:
+        ones = np.ones((len(resids), 1))
+        totals = np.vstack([each.sums(ones, hat.weights) for each in hat.others])
+        loads[slopes:, :1] = hat.root.T @ totals * whitener[0, 0]
+    return Clustered(hat, resids, groups, loads)
+
+
+def _spectra(
+    parts: Clustered,
+) -> Iterator[tuple[Floats, Floats, Floats, Floats, Floats]]:
+    """Yield C's eigenvalues and vectors, 1 / (1 - those), and L and s in them."""
+    for grams, sums in parts.batches():
+        values, vectors = np.linalg.eigh(grams)
+        real, turned = 1 - values > _SINGULAR, vectors.transpose(0, 2, 1)
+        inverted = real / np.where(real, 1 - values, 1)
+        scores = (turned @ sums[:, :, None])[:, :, 0]
+        yield values, vectors, inverted, turned @ parts.loads, scores
+
+
+def cr2(parts: Clustered) -> tuple[Floats, Satterthwaite]:
+    """Return Bell and McCaffrey's meat, and what gives its degrees of freedom."""
+    meat, adjusted, projected = np.zeros((parts.loads.shape[1],) * 2), [], []
+    for values, vectors, inverted, loads, scores in _spectra(parts):
+        loads = loads * np.sqrt(inverted)[:, :, None]
+        sums = np.einsum("gpk,gp->gk", loads, scores)
+        meat += sums.T @ sums
+        adjusted.append(vectors @ loads)
+        projected.append(vectors @ (loads * values[:, :, None]))
+    return meat, Satterthwaite(np.concatenate(adjusted), np.concatenate(projected))
+
+
+def cr3(parts: Clustered) -> tuple[Floats, Floats]:
+    """Return the jackknife's meat, and the directions that one cluster informs."""
+    meat, blind = np.zeros((2, *(parts.loads.shape[1],) * 2))
+    for _, _, inverted, loads, scores in _spectra(parts):
+        moves = np.einsum("gpk,gp->gk", loads, inverted * scores)
+        meat += moves.T @ moves
+        blind += loads[inverted == 0].T @ loads[inverted == 0]
+    return meat * (1 - 1 / parts.clusters.size), blind
+
+
+def small_sample(
+    spec: CovarianceSpec, regression: Regression, scores: Scores, base: Covariance
+) -> Covariance:
+    """Estimate one of these covariances, given the classical one."""
+    require_leverages(regression, spec.word)
+    name = spec.kind.upper()
+    if spec.kind == "pcse":
+        keys = regression.rows.only().sample.keys
+        meat = beck_katz(scores, keys["entity"].groups, keys["time"].groups)
+        return replace(base, meat=meat, name="panel-corrected", detail=" (Beck-Katz)")
+    if spec.kind in ("hc2", "hc3"):
+        left = 1 - _hat(regression, scores.whitener, spec.word, None)[0].leverages()
+        power = (int(name[-1]) - 1) / 2
+        inflated = scores.resids / np.where(left > _SINGULAR, left, np.inf) ** power
+        return replace(base, meat=replace(scores, resids=inflated).gram(), name=name)
+    parts = clustered(regression, scores.whitener, scores.resids, spec.word)
+    (by,), count = regression.panel.clusters.values(), parts.clusters.size
+    base = replace(
+        base,
+        df=count - 1,
+        name=f"{name}, clustered by {by}",
+        detail=f" ({count:,} clusters)",
+        config={**base.config, "clusters": {by: count}},
+    )
+    if spec.kind == "cr2":
+        meat, freedom = cr2(parts)
+        return replace(base, meat=meat, satterthwaite=freedom)
+    meat, blind = cr3(parts)
+    return replace(base, meat=meat, blind=blind, remedy="Use cov_type='CR2'.")
