@@ -2,24 +2,30 @@
 
 from . import datasets, panel, plot, system
 from .description import describe
-from .diagnosis import Diagnosis, diagnose
+from .diagnosis import diagnose
 from .diagnostics.poolability import Poolability
 from .errors import PanelError, PanelWarning
 from .inference.bootstrap import WildBootstrapTest
 from .inference.hypothesis import HypothesisTest
 from .models.between import BetweenOLS
+from .models.common_factors import CommonCorrelatedEffects
 from .models.first_difference import FirstDifferenceOLS
 from .models.mean_group import FamaMacBeth, MeanGroup
 from .models.multivariate import MultivariateOLS
 from .models.mundlak import Mundlak
 from .models.pooled import PooledOLS
 from .models.random import RandomEffects
+from .models.random_coefficients import RandomCoefficients
 from .models.sur import SUR
 from .models.unrestricted import UnrestrictedOLS
 from .models.within import PanelOLS
 from .registry import available_models, fit, register
 from .report.table import Table
-from .results.average import AverageResults
+from .results.average import (
+    AverageResults,
+    CommonFactorResults,
+    RandomCoefficientsResults,
+)
 from .results.between import BetweenResults
 from .results.differences import FirstDifferenceResults
 from .results.equation import EquationResults
@@ -31,14 +37,17 @@ from .results.system import SystemResults
 from .results.unrestricted import UnrestrictedResults
 from .specification import (
     breusch_pagan,
+    groupwise_heteroskedasticity,
     hausman,
     honda,
     pesaran_cd,
+    pesaran_yamagata,
     poolability,
     wooldridge_serial,
 )
 from .tables.comparison import Comparison, compare
 from .tables.description import Description
+from .tables.diagnosis import Diagnosis
 
 __version__ = "0.1.0"
 
@@ -47,6 +56,8 @@ __all__ = [
     "AverageResults",
     "BetweenOLS",
     "BetweenResults",
+    "CommonCorrelatedEffects",
+    "CommonFactorResults",
     "Comparison",
     "Description",
     "Diagnosis",
@@ -66,6 +77,8 @@ __all__ = [
     "PanelWarning",
     "Poolability",
     "PooledOLS",
+    "RandomCoefficients",
+    "RandomCoefficientsResults",
     "RandomEffects",
     "RandomEffectsResults",
     "SystemResults",
@@ -80,10 +93,12 @@ __all__ = [
     "describe",
     "diagnose",
     "fit",
+    "groupwise_heteroskedasticity",
     "hausman",
     "honda",
     "panel",
     "pesaran_cd",
+    "pesaran_yamagata",
     "plot",
     "poolability",
     "register",

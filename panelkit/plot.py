@@ -19,6 +19,7 @@ from .frame.keys import keyed_rows
 from .frame.source import Source
 from .frame.timeline import read_keys
 from .report import drawing
+from .results.average import AverageResults, regressions_of
 from .results.fixed import FixedEffectsResults
 from .results.random import RandomEffectsResults
 from .results.single import PanelResults, fit_of
@@ -144,6 +145,13 @@ def slopes(
         own, panel, by = results, groups_of(results).panel, groups_of(results).by
         within = fit_within(panel, [by]).fit
         common = pd.Series(np.where(within.kept, within.coef, np.nan)[1:], panel.terms)
+    elif isinstance(results, AverageResults):
+        groups, common = regressions_of(results), results.params
+        own, panel, by = (
+            UnrestrictedResults(results.model, groups, False),
+            groups.panel,
+            groups.by,
+        )
     elif isinstance(results, PanelResults):
         panel, by = _net_of_other_effects(results), fit_of(results, "plot.slopes").by
         own = UnrestrictedResults(results.model, GroupRegressions.of(panel, by), False)

@@ -13,17 +13,23 @@ from .errors import PanelError, unknown
 from .formula.parsing import parse
 from .models.base import ByOptions, Model, formula_options
 from .models.between import BetweenOLS
+from .models.common_factors import CommonCorrelatedEffects
 from .models.first_difference import FirstDifferenceOLS
 from .models.mean_group import FamaMacBeth, MeanGroup
 from .models.multivariate import MultivariateOLS, MultivariateOptions
 from .models.mundlak import Mundlak
 from .models.pooled import PooledOLS
 from .models.random import RandomEffects, RandomOptions
+from .models.random_coefficients import RandomCoefficients
 from .models.sur import SUR, SUROptions
 from .models.unrestricted import UnrestrictedOLS
 from .models.within import PanelOLS, WithinOptions
 from .options import CovarianceOptions, Data, KeyOptions, Rules, SampleOptions
-from .results.average import AverageResults
+from .results.average import (
+    AverageResults,
+    CommonFactorResults,
+    RandomCoefficientsResults,
+)
 from .results.between import BetweenResults
 from .results.differences import FirstDifferenceResults
 from .results.fixed import FixedEffectsResults
@@ -73,6 +79,8 @@ _MODELS = {
     "fama_macbeth": _Entry(FamaMacBeth),
     "first_difference": _Entry(FirstDifferenceOLS),
     "mundlak": _Entry(Mundlak),
+    "random_coefficients": _Entry(RandomCoefficients),
+    "cce": _Entry(CommonCorrelatedEffects),
 }
 _BUILT_IN = {entry.model for entry in _MODELS.values()}
 
@@ -180,6 +188,9 @@ class _Method(CovarianceOptions, total=False):
     method: str
 
 
+class _CCE(SampleOptions, _Method): ...
+
+
 class _Random(RandomOptions, _Method, total=False):
     small_sample: bool | None
     variances: Mapping[str, float] | pd.Series | None
@@ -243,6 +254,17 @@ def fit(
     model: Literal["unrestricted"],
     **options: Unpack[_Unrestricted],
 ) -> UnrestrictedResults: ...
+@overload
+def fit(
+    formula: str,
+    data: Data,
+    model: Literal["random_coefficients"],
+    **options: Unpack[_Plain],
+) -> RandomCoefficientsResults: ...
+@overload
+def fit(
+    formula: str, data: Data, model: Literal["cce"], **options: Unpack[_CCE]
+) -> CommonFactorResults: ...
 @overload
 def fit(
     formula: str | Mapping[Any, str],

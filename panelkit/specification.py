@@ -9,10 +9,12 @@ from .compat.models import panel_of
 from .diagnostics.dependence import cross_sectional
 from .diagnostics.effects import effects_test
 from .diagnostics.hausman import compare_effects
+from .diagnostics.heteroskedasticity import groupwise
 from .diagnostics.poolability import Poolability, chow, without_verdict
-from .diagnostics.premises import require_common_slopes
+from .diagnostics.premises import require_common_slopes, require_exogenous
 from .diagnostics.serial import wooldridge
-from .errors import PanelError
+from .diagnostics.slopes import delta
+from .errors import PanelError, flag
 from .inference.hypothesis import HypothesisTest
 from .models.within import PanelOLS, WithinOptions
 from .options import Data, spelt_out
@@ -172,3 +174,40 @@ def wooldridge_serial(res: PanelResults) -> HypothesisTest:
     fit = fit_of(res, "Wooldridge's test")
     require_common_slopes(fit, "Wooldridge's test")
     return wooldridge(fit.kept_panel, fit.essential_effects)
+
+
+def pesaran_yamagata(res: PanelResults, robust: bool = False) -> HypothesisTest:
+    """Test that the entities share their slopes, in a way that suits many entities.
+
+    Parameters
+    ----------
+    res : results
+        Its sample is tested, given entity effects and any others that it has.
+    robust : bool
+        Allow for serial correlation, and for variances that move with the regressors.
+        This form is panelkit's own, not a published test; its note says when it fails.
+
+    Returns
+    -------
+    HypothesisTest
+        The statistic is standard normal, and large values reject.
+    """
+    fit = fit_of(res, "The Delta test")
+    require_exogenous(fit, "The Delta test")
+    return delta(fit.formula_panel, fit.essential_effects, flag("robust", robust))
+
+
+def groupwise_heteroskedasticity(res: PanelResults) -> HypothesisTest:
+    """Test that the entities' errors have one variance, by Brown and Forsythe's F.
+
+    Parameters
+    ----------
+    res : results
+        Its residuals are compared. Entities of one or two rows are left out.
+
+    Returns
+    -------
+    HypothesisTest
+        It rejects too often if the errors are serially correlated.
+    """
+    return groupwise(fit_of(res, "The Brown-Forsythe test"))

@@ -135,10 +135,16 @@ class GroupFits:
     resid_ss: Floats
     total_ss: Floats
     rank: Ints
+    roots: Floats | None  # of the inverse of X'X, if they were asked for
 
 
 def regress_groups(
-    block: Floats, groups: Groups, weights: Floats | None, names: Floats, centre: bool
+    block: Floats,
+    groups: Groups,
+    weights: Floats | None,
+    names: Floats,
+    centre: bool,
+    roots: bool = False,
 ) -> tuple[GroupFits, Floats]:
     """Fit each group, and also return one solution on [1 | X].
 
@@ -152,6 +158,7 @@ def regress_groups(
         np.empty(groups.size),
         np.empty(groups.size),
         np.empty(groups.size, dtype=np.intp),
+        np.empty((*shape, block.shape[1])) if roots else None,
     )
     solution = np.empty((groups.size, block.shape[1]))
     for stack in stacks(block, groups, weights, centre):
@@ -162,6 +169,8 @@ def regress_groups(
         solution[at], root, null, size = _solve(stack, fit, lengths)
         out.coef[at] = solution[at] @ names.T
         out.unit_variance[at] = np.square(names @ root).sum(axis=2)
+        if out.roots is not None:
+            out.roots[at] = names @ root
         moves = np.abs(names @ null) > _COLLINEAR * (np.abs(names) @ size)
         out.identified[at] = ~moves.any(axis=2)
     return out, solution

@@ -13,6 +13,10 @@ from ..inference.hypothesis import HypothesisTest
 from .premises import own_residuals, require_rows
 
 CD_NAME, CD_NULL = "Pesaran CD test", "errors are uncorrelated across entities"
+_SWEPT = (
+    "Sweeping out period means biases this statistic downward, so only a large "
+    "positive value is evidence of dependence."
+)
 _FLAT = 1e-12  # a variance below this share of the mean square is rounding error
 
 
@@ -102,7 +106,7 @@ def cross_sectional(fit: Fit, strict: bool) -> HypothesisTest:
         )
     weights = shard.sample.weights
     sums = keys["time"].groups.sums(shard.unweighted[:, None], weights)
-    if (
+    if not fit.period_means and (
         "time" in fit.effects
         or fit.by == "time"
         or np.square(sums).sum() < 1e-14 * fit.resid_ss
@@ -124,4 +128,5 @@ def cross_sectional(fit: Fit, strict: bool) -> HypothesisTest:
         return HypothesisTest(
             CD_NAME, CD_NULL, reason="no two entities share two periods"
         )
-    return HypothesisTest(CD_NAME, CD_NULL, float(total / np.sqrt(pairs)))
+    note = _SWEPT if fit.period_means else ""
+    return HypothesisTest(CD_NAME, CD_NULL, float(total / np.sqrt(pairs)), note=note)

@@ -9,6 +9,7 @@ import numpy as np
 from ..algebra import Floats
 from ..algebra.systems import SingularError, inverse_root
 from ..inference.hypothesis import HypothesisTest
+from .system_poolability import PERIODS_EACH
 
 _NULL = "the equations' errors are uncorrelated"
 
@@ -33,4 +34,10 @@ def diagonal_test(products: Floats, rows: int, by_likelihood: bool) -> Hypothesi
             stat = 2 * np.log(inverse_root(correlation).diagonal()).sum()
         except SingularError:
             return replace(test, reason="the residual covariance is singular")
+    if by_likelihood and rows < PERIODS_EACH * size:
+        note = (
+            f"Caution: with {rows:,} rows for {size:,} equations this test rejects far "
+            "too often. Use breusch_pagan()."
+        )
+        test = replace(test, note=note)
     return replace(test, stat=float(rows * stat), df=size * (size - 1) // 2)

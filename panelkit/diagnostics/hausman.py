@@ -211,11 +211,15 @@ def informative(random: Fit, slopes: Sequence[Coefficient]) -> Bools:
     return fit.kept[len(fit.kept) - len(columns) :]
 
 
-def augmented(gls: Regression, jackknife: bool) -> HypothesisTest:
-    """Add the within-transformed regressors to the GLS regression, and test them."""
+def augmented(gls: Regression, jackknife: bool, controls: int = 0) -> HypothesisTest:
+    """Add the within-transformed regressors to the GLS regression, and test them.
+
+    The last ``controls`` columns are taken to be exogenous.
+    """
     if jackknife:
         require_leverages(gls, "robust='CR3'")
     varying = np.flatnonzero(fit_within(gls.panel, gls.random).fit.kept)
+    varying = varying[varying <= len(gls.panel.columns) - controls]
     block, fit = _with_deviations(gls, gls.random, varying)
     by = "entity" if "entity" in gls.random else "time"
     groups, name = gls.panel.shards.only().keys[by].groups, gls.panel.key_name(by)

@@ -18,15 +18,20 @@ def require_rows(fit: Fit, test: str) -> None:
     fit.panel.shards.only(test)
 
 
-def require_common_slopes(fit: Fit, test: str) -> None:
-    """Refuse also a fit that least squares on its unweighted panel cannot stand for."""
+def require_exogenous(fit: Fit, test: str) -> None:
+    """Refuse also a fit whose panel cannot be refitted by plain least squares."""
     require_rows(fit, test)
+    if fit.panel.varying:
+        raise PanelError(f"{test} is not defined with varying slopes.")
+
+
+def require_common_slopes(fit: Fit, test: str) -> None:
+    """Refuse also weights, and averages of regressions."""
+    require_exogenous(fit, test)
     if fit.panel.weighted:
         raise PanelError(
             f"{test} is not defined for a weighted fit. Refit without weights."
         )
-    if fit.panel.varying:
-        raise PanelError(f"{test} is not defined with varying slopes.")
     if fit.estimation is None:
         raise PanelError(
             f"{test} assumes common slopes. Pass a pooled, fixed- or random-effects "

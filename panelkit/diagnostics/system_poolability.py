@@ -8,15 +8,21 @@ import numpy as np
 
 from ..algebra import Floats
 from ..algebra.restrictions import Restrictions
+from ..errors import PanelError, counted, generator, whole
 from ..estimation.layout import panel_layout, slope_rules
-from ..inference.hypothesis import HypothesisTest
+from ..estimation.sur import solve_system
+from ..inference.covariance import Covariance
+from ..inference.hypothesis import HypothesisTest, SimulatedTest
+from ..inference.system_covariance import system_covariance
 from ..inference.system_fit import SystemFit
 from ..inference.wald import wald, zeros
 from ..report.content import plain
-from ..sample.systems import stacked
-from .poolability import HYPOTHESES, NULLS, Poolability, unavailable
+from ..report.progress import with_progress
+from ..sample.systems import System, stacked
+from .poolability import HYPOTHESES, NULLS, Poolability, tests_of, unavailable
 
-_PERIODS_EACH = 20  # with 8 periods an equation, a test at 5% still rejects 16%
+_INDEPENDENT = "errors that are independent over time"
+PERIODS_EACH = 20  # with 8 periods an equation, a test at 5% still rejects 16%
 
 
 def equal_across(equations: int, rules: Floats) -> Restrictions:
@@ -31,25 +37,89 @@ def equal_across(equations: int, rules: Floats) -> Restrictions:
 
 def poolability_by_wald(fit: SystemFit) -> Poolability:
     """Test equality across a system with one equation an entity."""
-    system, coef = fit.system, fit.solution.coef
-    if system.entities is None:
+    entities = fit.system.entities
+    if entities is None:
         return unavailable("the equations are not one for each entity")
-    group, size = str(system.entities.name), len(system.entities)
-    if size < 2:
+    group, panels = str(entities.name), [each.panel for each in fit.system.equations]
+    if len(entities) < 2:
         return unavailable(f"there is only one {group}", group)
-    layouts = [stage.solution.layout for stage in fit.solution.stages]
-    if any(each.names != layouts[0].names for each in layouts):
+    if any(each.terms != panels[0].terms for each in panels):
         return unavailable("the equations have different regressors", group)
-    common = panel_layout(stacked(system))
-
-    def test(which: int, rules: Floats) -> HypothesisTest:
-        name, null = plain(HYPOTHESES[which]), NULLS[which]
-        return wald(equal_across(size, rules), coef, fit.covariance, name, null)
-
-    h_beta, h_gamma = test(0, slope_rules(common)), test(2, np.eye(len(common.names)))
+    tests = _tests(_nulls(fit.system), fit.solution.coef, fit.covariance)
     heading = f"Poolability across {group} (Wald tests)"
-    tests = (h_beta, _beyond(h_beta, h_gamma), h_gamma)
     return Poolability(*tests, group, heading, _premise(fit), _doubt(fit))
+
+
+def _nulls(system: System) -> list[Restrictions]:
+    """The rules of equal slopes, and those of equal coefficients."""
+    layout, size = panel_layout(stacked(system)), len(system.equations)
+    return [
+        equal_across(size, r) for r in (slope_rules(layout), np.eye(len(layout.names)))
+    ]
+
+
+def _tests(
+    nulls: list[Restrictions], coef: Floats, covariance: Covariance
+) -> tuple[HypothesisTest, HypothesisTest, HypothesisTest]:
+    slopes, both = (
+        wald(rules, coef, covariance, plain(HYPOTHESES[which]), NULLS[which])
+        for rules, which in zip(nulls, (0, 2), strict=True)
+    )
+    return slopes, _beyond(slopes, both), both
+
+
+def poolability_by_simulation(
+    fit: SystemFit, draws: object, seed: object
+) -> Poolability:
+    """Give the Wald tests the p-values of their own finite-sample distribution."""
+    count, rng, found = (
+        whole("draws", draws, 1),
+        generator(seed),
+        poolability_by_wald(fit),
+    )
+    observed = tests_of(found)
+    if fit.system.entities is None or all(test.reason for test in observed):
+        raise PanelError(f"Poolability cannot be tested: {observed[0].reason}.")
+    solution, nulls = fit.solution, _nulls(fit.system)
+    values, vectors = np.linalg.eigh(fit.plan.held(solution.sigma))
+    root = (vectors * np.sqrt(np.maximum(values, 0))).T * solution.scale
+    extreme = np.zeros(3)
+    for _ in with_progress(range(count), "Simulation"):
+        drawn = _under_null(fit, nulls, rng.normal(size=solution.resids.shape) @ root)
+        extreme += ~(drawn < [test.stat for test in observed])  # a failed draw counts
+    slopes, intercepts, both = (
+        t
+        if t.reason
+        else SimulatedTest(t.name, t.null, t.stat, t.df, simulated=float(p))
+        for t, p in zip(observed, (1 + extreme) / (1 + count), strict=True)
+    )
+    group = str(fit.system.entities.name)
+    heading = f"Poolability across {group} ({counted(count, 'simulated draw')})"
+    return Poolability(
+        slopes, intercepts, both, group, heading, "normal " + _INDEPENDENT
+    )
+
+
+def _under_null(fit: SystemFit, nulls: list[Restrictions], errors: Floats) -> Floats:
+    """Repeat the estimator and the tests, on responses that are errors alone.
+
+    Adding any fit that meets the null would change no statistic.
+    """
+    stages, rules = [], fit.rules and zeros(fit.rules.matrix)
+    for stage, response in zip(fit.solution.stages, errors.T, strict=True):
+        step = response @ stage.basis
+        own = replace(stage.solution, coef=stage.solution.root @ step)
+        stages.append(
+            replace(stage, solution=own, resids=response - stage.basis @ step)
+        )
+    try:
+        solution = solve_system(stages, fit.plan, rules)
+        covariance = system_covariance(
+            fit.system, solution, fit.plan, fit.spec, fit.df_resid
+        )
+    except PanelError:
+        return np.full(3, np.nan)
+    return np.array([test.stat for test in _tests(nulls, solution.coef, covariance)])
 
 
 def _beyond(slopes: HypothesisTest, both: HypothesisTest) -> HypothesisTest:
@@ -68,7 +138,7 @@ def _premise(fit: SystemFit) -> str:
     if fit.plan.sigma is not None:
         return "the given error covariance"
     across = "" if fit.plan.full_cov else " and across equations"
-    return f"errors that are independent over time{across}"
+    return _INDEPENDENT + across
 
 
 def _doubt(fit: SystemFit) -> str:
@@ -77,11 +147,11 @@ def _doubt(fit: SystemFit) -> str:
     if fit.covariance.name != "unadjusted":
         return (
             "Wald tests of many restrictions under a robust covariance reject far too "
-            "often, so they give no verdict. See pk.diagnose."
+            "often, so they give no verdict. See bootstrap_poolability()."
         )
-    if fit.plan.sigma is None and periods < _PERIODS_EACH * size:
+    if fit.plan.sigma is None and periods < PERIODS_EACH * size:
         return (
             f"With {periods:,} periods for {size:,} equations these Wald tests reject "
-            "far too often, so they give no verdict. See pk.diagnose."
+            "far too often, so they give no verdict. See bootstrap_poolability()."
         )
     return ""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -26,7 +27,7 @@ class GroupRegressions:
     solution: Floats  # on [1 | X], a row a group
 
     @classmethod
-    def of(cls, panel: Panel, by: str) -> GroupRegressions:
+    def of(cls, panel: Panel, by: str, roots: bool = False) -> GroupRegressions:
         """Fit them all."""
         sample, layout = panel.shards.only(), panel_layout(panel)
         block, names = sample.block, layout.reported
@@ -39,7 +40,9 @@ class GroupRegressions:
             panel,
             by,
             layout,
-            *regress_groups(block, groups, sample.weights, names, layout.has_constant),
+            *regress_groups(
+                block, groups, sample.weights, names, layout.has_constant, roots
+            ),
         )
 
     @property
@@ -66,6 +69,11 @@ class GroupRegressions:
         return np.asarray(rows[:, 0] + slopes)
 
     @property
+    def resids(self) -> Floats:
+        """What that leaves of each row."""
+        return np.asarray(self.panel.shards.only().block[:, -1] - self.fitted)
+
+    @property
     def coef(self) -> Floats:
         """NaN where a group cannot identify a coefficient."""
         return np.where(self.fits.identified, self.fits.coef, np.nan)
@@ -75,30 +83,27 @@ class GroupRegressions:
         return pd.DataFrame(np.array(values), self.labels.copy(), self.layout.names)
 
 
-def complete_groups(separate: GroupRegressions) -> tuple[Bools, tuple[str, ...]]:
+def complete_groups(
+    separate: GroupRegressions, spare_rows: int = 0
+) -> tuple[Bools, tuple[str, ...]]:
     """Mark the groups that identify every coefficient, and report the others."""
     identified, group = separate.fits.identified, separate.panel.key_name(separate.by)
-    used: Bools = np.asarray(identified.all(axis=1))
-    weak = listing(
-        n
-        for n, ok in zip(
-            separate.layout.names, np.ravel(identified.all(axis=0)), strict=True
-        )
-        if not ok
-    )
+    used: Bools = identified.all(axis=1) & (separate.freedom >= spare_rows)
+    weak = listing(compress(separate.layout.names, ~np.ravel(identified.all(axis=0))))
     if used.sum() < 2:
         cause = f": {weak} cannot be told apart within a {group}" if weak else ""
         raise PanelError(
             "An average needs at least two complete regressions, and there are "
-            f"{used.sum()}{cause}. Each {group} needs as many rows as coefficients, "
-            "and regressors that vary."
+            f"{used.sum()}{cause}. Each {group} needs more rows than its regression "
+            "has columns, and regressors that vary."
         )
     if used.all():
         return used, ()
+    what = "coefficients or variances" if spare_rows else "coefficients"
     note = (
         f"Left out {(~used).sum():,} of {len(used):,} regressions "
-        f"({counted(int(separate.counts[~used].sum()), 'row')}) whose coefficients "
-        f"are not identified: {group} {listing(separate.labels[~used])}."
+        f"({counted(int(separate.counts[~used].sum()), 'row')}) whose {what} are not "
+        f"identified: {group} {listing(separate.labels[~used])}."
     )
     warn(note)
     return used, (note,)

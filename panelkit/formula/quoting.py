@@ -21,9 +21,14 @@ def unquote(code: str) -> str | None:
     return bytes.fromhex(found[1]).decode() if found else None
 
 
+def as_typed(code: str) -> str:
+    """Write a factor so that it can be parsed again."""
+    return _PLACEHOLDER.sub(lambda m: f"`{unquote(m[0])}`", code)
+
+
 def display(code: str) -> str:
     """Write a factor as the user did; a bare quoted name needs no backticks."""
-    return unquote(code) or _PLACEHOLDER.sub(lambda m: f"`{unquote(m[0])}`", code)
+    return unquote(code) or as_typed(code)
 
 
 def without_backticks(text: str) -> str:

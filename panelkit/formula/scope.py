@@ -166,3 +166,11 @@ def _restore(columns: dict[str, Any], packed: dict[str, str | bytes]) -> Scope:
         for name, v in packed.items()
     }
     return Scope(columns, caller)
+
+
+def name_in_caller(value: object, default: str) -> str:
+    """Find what the caller calls an object, for advice that can be pasted."""
+    visible = {name: each for space in _namespaces() for name, each in space.items()}
+    names = [n for n, each in visible.items() if each is value and n.isidentifier()]
+    names = [name for name in names if not name.startswith("_")]
+    return default if default in names or not names else names[-1]

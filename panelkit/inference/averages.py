@@ -18,9 +18,11 @@ from .fit import Fit, Residuals
 from .meat import hac, kernel_weights, plug_in
 
 
-def dispersion(estimates: Floats, spec: CovarianceSpec, group: str) -> Covariance:
+def dispersion(
+    estimates: Floats, spec: CovarianceSpec, group: str, centre: bool = True
+) -> Covariance:
     """The covariance of the mean of the groups' estimates."""
-    size, deviations = len(estimates), estimates - estimates.mean(axis=0)
+    size, deviations = len(estimates), estimates - estimates.mean(axis=0) * centre
     q, r = np.linalg.qr(deviations)
     meat, name, detail = q.T @ q, "dispersion", f" of the {group} estimates"
     if spec.kind == "kernel":

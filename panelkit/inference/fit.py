@@ -71,6 +71,7 @@ class Fit:
     effects: tuple[str, ...] = ()  # keys of the fixed or random effects
     estimation: Estimation | None = None  # None for an average of regressions
     group_rows: Shards[Residuals] | None = None  # those regressions' own residuals
+    period_means: bool = False  # whether they were swept out of those
 
     @property
     def absorption(self) -> Absorption | None:

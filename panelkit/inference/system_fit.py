@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..algebra import Floats
+from ..algebra.restrictions import Restrictions
 from ..estimation.sur import Plan, SystemSolution
 from ..sample.systems import System
 from .conventions import CovarianceSpec
@@ -24,11 +25,12 @@ class SystemFit:
     plan: Plan
     solution: SystemSolution
     covariance: Covariance
-    cov_type: str
+    spec: CovarianceSpec
     df_resid: int
     notes: tuple[str, ...] = ()
     log_jacobian: float = 0.0  # of weights or a row covariance
     row_root: Floats | None = None  # the Cholesky factor of that covariance
+    rules: Restrictions | None = None
 
     @cached_property
     def whitened_resids(self) -> Floats:
@@ -55,5 +57,5 @@ def infer_system(
     covariance = system_covariance(system, solution, plan, spec, df)
     jacobian = sum(each.panel.moments.log_weight for each in system.equations) / 2
     return SystemFit(
-        title, system, plan, solution, covariance, spec.kind, df, log_jacobian=jacobian
+        title, system, plan, solution, covariance, spec, df, log_jacobian=jacobian
     )

@@ -196,7 +196,9 @@ class SUR(SystemModel):
         df = len(stages) * len(system.index) - solution.root.shape[1]
         title = "Seemingly unrelated regressions" if plan.gls else "System OLS"
         fit = infer_system(system, solution, plan, spec, df, title)
-        return SystemResults(self, replace(fit, notes=_notes(solution, plan, rules)))
+        return SystemResults(
+            self, replace(fit, notes=_notes(solution, plan, rules), rules=rules)
+        )
 
     def predict(
         self,

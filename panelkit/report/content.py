@@ -80,6 +80,12 @@ class Content:
     grids: tuple[Grid, ...]
     notes: tuple[str, ...] = ()
     label: str = ""
+    code: str = ""  # follows the notes, and must not be wrapped
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        """The notes and then the code, for a format that has no place for code."""
+        return self.notes + (" ".join(self.code.split()),) * bool(self.code)
 
 
 def figure(value: float, digits: int = 4, significant: int = 3) -> Cell:

@@ -167,9 +167,9 @@ def render(content: Content) -> str:
             if grid.title:
                 lines.append(escape(grid.title) + r"\par\smallskip")
             lines += [*_tabular(grid, stacked), r"\usebox0\par\smallskip"]
-        if content.notes and page is pages[-1]:
+        if content.remarks and page is pages[-1]:
             room = r"\linewidth" if stacked else r"\wd0"
             lines.append(rf"\begin{{minipage}}{{{room}}}\footnotesize")
-            lines += ["\n\n".join(map(escape, content.notes)), r"\end{minipage}"]
+            lines += ["\n\n".join(map(escape, content.remarks)), r"\end{minipage}"]
         lines.append(r"\end{table}")
     return "\n".join(lines) + "\n"

@@ -90,6 +90,8 @@ def render_html(content: Content) -> str:
     # A zero width keeps long notes from stretching the table.
     style = "font-size:.85em;width:0;min-width:100%;margin:.2em 0;text-align:left"
     lines += [f'<p style="{style}">{_escape(note)}</p>' for note in content.notes]
+    if content.code:
+        lines.append(f'<pre style="text-align:left">{html.escape(content.code)}</pre>')
     return "\n".join([*lines, "</div>"])
 
 
@@ -130,4 +132,5 @@ def render_markdown(content: Content) -> str:
             for row in (rows[0], marks, *rows[1:])
         ]
         blocks += [*filter(None, [_paragraph(grid.title)]), "\n".join(lines)]
-    return "\n\n".join([*blocks, *map(_paragraph, content.notes)]) + "\n"
+    code = [f"```python\n{content.code}\n```"] * bool(content.code)
+    return "\n\n".join([*blocks, *map(_paragraph, content.notes), *code]) + "\n"

@@ -64,7 +64,7 @@ def render_csv(content: Content) -> str:
         if grid.title:
             rows.append([_inert_anywhere(grid.title)])
         rows += _csv_rows(grid)
-    rows += [[_inert_anywhere(note)] for note in content.notes]
+    rows += [[_inert_anywhere(note)] for note in content.remarks]
     widest, out = max(map(len, rows)), io.StringIO()
     csv.writer(out, lineterminator="\n").writerows(
         r + [""] * (widest - len(r)) for r in rows
@@ -144,7 +144,7 @@ def write_excel(content: Content, path: Path) -> None:
         writer.line += bool(number)
         writer.title(grid.title)
         writer.grid(grid)
-    for note in content.notes:
+    for note in content.remarks:
         writer.note(note)
     for j, room in enumerate(writer.rooms, 1):
         sheet.column_dimensions[openpyxl.utils.get_column_letter(j)].width = room

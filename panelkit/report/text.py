@@ -126,4 +126,5 @@ def render(content: Content) -> str:
         lines += _lines(grid, columns, rooms, total)
     lines.append("=" * total)
     lines += [line for note in content.notes for line in wrap(plain(note), total)]
+    lines += ["", content.code] * bool(content.code)
     return "\n".join(lines)

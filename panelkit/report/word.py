@@ -120,7 +120,7 @@ def write_word(content: Content, path: Path) -> None:
             for run in paragraph.runs:
                 run.bold = True
         _add_grid(docx, document, grid)
-    for note in content.notes:
+    for note in content.remarks:
         paragraph = document.add_paragraph()
         _write(paragraph, note)
         for run in paragraph.runs:

@@ -76,7 +76,7 @@ class SystemCommon(Estimates):
     @property
     def cov_estimator(self) -> str:
         """The kind of covariance."""
-        return self._fit.cov_type
+        return self._fit.spec.kind
 
     @property
     def cov_config(self) -> dict[str, Any]:

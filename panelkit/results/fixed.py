@@ -14,15 +14,14 @@ from ..algebra.groups import chunks
 from ..compat.covariance_options import read_options
 from ..compat.results import decomposition, size_statistics
 from ..diagnostics.nested_models import rung
-from ..errors import PanelError, counted, warn
+from ..errors import PanelError, counted, flag, warn
 from ..estimation.absorbed import Absorption
 from ..estimation.blocks import pooled_factor
 from ..estimation.estimable import Tables, ambiguity, effect_tables, undetermined
-from ..estimation.regression import pooled
-from ..estimation.solver import solve
 from ..frame.source import Source
-from ..inference.fit import Residuals, infer
+from ..inference.fit import Residuals
 from ..inference.hypothesis import HypothesisTest, f_ratio
+from ..inference.second_stage import second_stage
 from ..options import CovarianceOptions, spelt_out
 from ..report.content import R2
 from ..sample.one_row_a_group import traits_panel
@@ -244,7 +243,10 @@ class FixedEffectsResults(EffectsResults):
 
     @spelt_out(CovarianceOptions)
     def regress_effects(
-        self, formula: str, **options: Unpack[CovarianceOptions]
+        self,
+        formula: str,
+        slope_error: bool = False,
+        **options: Unpack[CovarianceOptions],
     ) -> PanelResults:
         """Regress the intercepts on traits, which recovers time-invariant regressors.
 
@@ -253,6 +255,9 @@ class FixedEffectsResults(EffectsResults):
         formula : str
             A right-hand side, such as ``"~ z1 + z2"``. Its variables must be constant
             within each entity.
+        slope_error : bool
+            Add to the covariance the error that the intercepts inherit from the slopes.
+            Without it, a warning says if that would raise a standard error by a tenth.
         **options
             For the second stage's covariance.
 
@@ -261,17 +266,17 @@ class FixedEffectsResults(EffectsResults):
         PanelResults
             OLS with one row an entity.
         """
-        key, spec = self._intercept_key, read_options(options)
-        self._fit.panel.shards.only("regress_effects()")
-        panel = traits_panel(
-            self._fit.panel, key, self._intercepts()[0], formula, spec.clusters
+        key, spec = self._intercept_key, read_options(options, own=["slope_error"])
+        fit, corrected = self._fit, flag("slope_error", slope_error)
+        fit.panel.shards.only("regress_effects()")
+        intercepts, means = self._intercepts()
+        panel = traits_panel(fit.panel, key, intercepts, formula, spec.clusters)
+        first = int(fit.layout.intercept)
+        inherited = fit.covariance.of(slice(first, None)).times(
+            means[:, fit.shown[first:]]
         )
-        for needed in spec.keys:
-            panel.require(needed, spec.word)
-        regression = pooled(panel)
-        title = "Second stage: OLS of the intercepts"
         return PanelResults(
-            self._model, infer(regression, solve(regression, None), spec, title)
+            self._model, second_stage(panel, spec, inherited, corrected)
         )
 
     @property

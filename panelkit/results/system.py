@@ -13,11 +13,15 @@ from ..algebra import Floats
 from ..algebra.systems import SingularError, inverse_root
 from ..diagnostics.diagonal import diagonal_test
 from ..diagnostics.poolability import Poolability, followed_by
-from ..diagnostics.system_poolability import poolability_by_wald
+from ..diagnostics.system_poolability import (
+    poolability_by_simulation,
+    poolability_by_wald,
+)
 from ..errors import PanelError, flag
 from ..frame.labels import locate
 from ..inference.hypothesis import HypothesisTest, as_facts
 from ..inference.system_fit import SystemFit
+from ..options import Seed
 from ..report.content import R2, Cell, Content, Grid, count, facts, figure, fixed
 from .equation import EquationResults, SystemCommon, heading
 from .rsquared import system_rsquared
@@ -166,6 +170,22 @@ class SystemResults(SystemCommon):
     def poolability(self) -> Poolability:
         """With an equation an entity, Wald tests of equal slopes and intercepts."""
         return poolability_by_wald(self._fit)
+
+    def bootstrap_poolability(self, draws: int = 999, seed: Seed = None) -> Poolability:
+        """Return `poolability` with simulated p-values, which hold in short panels too.
+
+        Parameters
+        ----------
+        draws : int
+            How often to draw normal errors with the fit's `sigma`, and repeat the fit.
+        seed : int or Generator, optional
+            Makes the draws reproducible.
+
+        Returns
+        -------
+        Poolability
+        """
+        return poolability_by_simulation(self._fit, draws, seed)
 
     def predict(
         self,

@@ -129,7 +129,7 @@ def test_three_sets_of_effects_give_only_what_is_estimable(balanced):
     )
     traits = data["trait"].groupby("firm").first()
     close(
-        three.regress_effects("~ trait").params["trait"],
+        three.regress_effects("~ trait", True).params["trait"],
         np.polyfit(traits, dense.coef[1:13], 1)[0],
     )
 

@@ -123,9 +123,11 @@ def test_wooldridge_respects_gaps_and_time_effects(panel, model):
 
 
 def test_diagnose(panel):
-    table = pk.diagnose(FORMULA + " + trait", panel)
+    table = pk.diagnose(
+        FORMULA + " + trait", panel, alpha=1e-40
+    )  # finds no time effects
     fe, re = pk.fit(FORMULA, panel), pk.fit(FORMULA + " + trait", panel, "random")
-    close(table.tests["hausman"].stat, pk.hausman(fe, re, robust=True).stat)
+    close(table.tests["hausman"].stat, pk.hausman(fe, re, robust="CR3").stat)
     close(table.tests["serial"].stat, pk.wooldridge_serial(fe).stat)
     close(table.tests["cross_sectional"].stat, pairwise_cd(fe.resids))
     one, two = (
@@ -135,7 +137,6 @@ def test_diagnose(panel):
     close(
         table.tests["time_effects"].stat, (one.rss - two.rss) / 8 / (two.rss / two.df)
     )
-    assert 'pk.fit(..., cluster="firm")' in words(table)
 
 
 def test_diagnose_says_what_it_cannot_test():

@@ -126,7 +126,8 @@ def test_second_stage_is_ols_on_the_intercepts(panel):
         design(traits.to_frame() - traits.mean(), ["trait"]),
         res.intercepts()["estimate"],
     )
-    second = res.regress_effects("~ center(trait)")
+    with pytest.warns(pk.PanelWarning, match="slope_error"):
+        second = res.regress_effects("~ center(trait)")
     close(second.params, dense.coef)
     close(second.std_errors, dense.se)
     assert "Second stage" in words(second)

@@ -1,0 +1,129 @@
+"""Pesaran and Yamagata's test of equal slopes, and our robust variant of it."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from ..algebra import Floats, Ints
+from ..algebra.batched import Stack, orthogonalise, stacks
+from ..algebra.factor import STORED, Factor, least_squares
+from ..algebra.groups import Effects, Groups, subtract_all
+from ..estimation.autoregression import whiten_serially
+from ..estimation.within import fit_within
+from ..inference.hypothesis import HypothesisTest
+from ..sample.panel import Panel
+from ..sample.rows import Sample
+
+_NULL = "equal slopes"
+_PLAIN = (
+    "It allows each entity its own variance, but rejects too often under serial "
+    "correlation. See robust=True."
+)
+OURS = (
+    "The robust Delta is panelkit's own variant, not a published test. It rejects too "
+    "often if the errors are both serially correlated and of a variance that moves "
+    "with a regressor, if trending regressors meet errors with a persistent part, or "
+    "if a common factor drives errors and regressors."
+)
+
+
+def delta(panel: Panel, effects: Collection[str], robust: bool) -> HypothesisTest:
+    """Test that the entities share their slopes, given their effects and others."""
+    name = (
+        "Robust Delta test (panelkit's own)"
+        if robust
+        else "Pesaran-Yamagata Delta test"
+    )
+    test = HypothesisTest(name, _NULL, one_sided=True, note=OURS if robust else _PLAIN)
+    if robust:
+        panel.require("time", "The robust Delta test")
+    sample = _swept(panel, effects)
+    groups = sample.keys["entity"].groups
+    ranks = _ranks(sample.block, groups)
+    kept = (ranks >= 1) & (ranks <= groups.counts - 2)
+    if kept.sum() < 2:
+        reason = (
+            "it needs two entities with two rows more than their varying regressors"
+        )
+        return replace(test, reason=reason)
+    sample = sample.take(np.flatnonzero(kept[groups.codes]))
+    block, groups = sample.block, sample.keys["entity"].groups
+    resids = _pooled_resids(block)
+    own_ss = groups.sums(np.square(resids)[:, None])[:, 0]
+    if own_ss.min() <= max(1e-24 * own_ss.max(), panel.rounding_ss / panel.nobs):
+        return replace(test, reason="the common slopes fit some entity exactly")
+    if robust:
+        block = whiten_serially(sample, resids, panel.recipe.timeline.calendar)
+        _sweep_constant(block, groups)
+        resids = _pooled_resids(block)
+    variances = groups.sums(np.square(resids)[:, None])[:, 0] / (groups.counts - 1)
+    block /= np.sqrt(variances)[groups.codes, None]
+    block[:, -1] = _pooled_resids(block)
+    parts = [
+        (_robust if robust else _plain)(s) for s in stacks(block, groups, None, False)
+    ]
+    total, variance = np.sum(parts, axis=0)
+    return replace(test, stat=float(total / np.sqrt(variance)))
+
+
+def _swept(panel: Panel, effects: Collection[str]) -> Sample:
+    """Return weighted rows of [c | X | y], less the effects and any rounding error."""
+    keys = ["entity", *(key for key in effects if key != "entity")]
+    found = fit_within(panel, keys)
+    sample, block = found.rows.only().sample, found.rows.only().block
+    groups = sample.keys["entity"].groups
+    raw = groups.sums(np.square(sample.block), sample.weights)
+    left = np.sqrt(groups.sums(np.square(block[:, 1:])))
+    real = left > STORED * np.sqrt(raw) + found.absorption.noise / np.sqrt(groups.size)
+    block[:, 1:] *= real[groups.codes]
+    return Sample(block, None, sample.keys, sample.frame_index, sample.rows)
+
+
+def _ranks(block: Floats, groups: Groups) -> Ints:
+    ranks = np.zeros(groups.size, dtype=np.intp)
+    for stack in stacks(block, groups, None, False):
+        ranks[stack.members] = (
+            orthogonalise(stack, keep_rows=False).kept[1:].sum(axis=0)
+        )
+    return ranks
+
+
+def _pooled_resids(block: Floats) -> Floats:
+    factor = Factor.of(block[:, 1:])
+    return np.asarray(
+        block[:, 1:] @ least_squares(factor, 1e-7 * factor.norms).residual
+    )
+
+
+def _sweep_constant(block: Floats, groups: Groups) -> None:
+    constant = block[:, 0]
+    sums = groups.sums(block, constant)
+    table = sums[:, 1:] / sums[:, :1]
+    subtract_all(block[:, 1:], [Effects(groups, table, constant)], block[:, 1:])
+
+
+def _plain(stack: Stack) -> tuple[float, float]:
+    fit, rows = orthogonalise(stack, keep_rows=False), stack.counts
+    ranks, explained = fit.kept[1:].sum(axis=0), np.square(fit.r[1:, -1]).sum(axis=0)
+    spread = np.sqrt(2 * ranks * (rows - ranks - 1) / (rows + 1))
+    return float(((explained - ranks) / spread).sum()), len(rows)
+
+
+def _robust(stack: Stack) -> tuple[float, float]:
+    """Sum u'Au and its variance, A being the projector less its own-row products."""
+    squared = np.square(stack.data[-1])
+    fit = orthogonalise(stack)
+    c, q = fit.q[0], fit.q[1:]
+    pivots = 1 - 2 * c**2
+    pivots[np.abs(pivots) < 1e-8] = 1e-8
+    first, second = np.square(q).sum(axis=0) / pivots, c**2 / pivots
+    d = first - second * (c**2 * first).sum(axis=0) / (1 + (c**2 * second).sum(axis=0))
+    g = (d - (d * c**2).sum(axis=0) / 2) * c
+    f = np.einsum("atg,btg->abg", np.array([*q, c, g]) * squared, np.array([*q, g, c]))
+    form = np.square(fit.r[1:, -1]).sum() - (d * squared).sum()
+    return float(form), 2 * float(
+        np.einsum("abg,bag->", f, f) - np.square(d * squared).sum()
+    )

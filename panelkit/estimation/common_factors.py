@@ -1,0 +1,63 @@
+"""Pesaran's common correlated effects: period means stand in for common shocks."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from itertools import compress
+
+import numpy as np
+
+from ..algebra import Bools, Floats
+from ..algebra.batched import regress_groups
+from ..algebra.factor import STORED, Factor, inverse
+from ..algebra.groups import demean, squares
+from ..errors import PanelError, listing
+from ..sample.panel import Panel
+from ..sample.shards import Shards
+from .group_regressions import GroupRegressions
+from .layout import Layout
+
+
+def with_period_means(panel: Panel) -> GroupRegressions:
+    """Fit each entity, on a constant and the period means of y and X as well."""
+    sample, width = panel.shards.only(), len(panel.columns)
+    time, deviations = sample.keys["time"].groups, np.empty_like(sample.block)
+    means = demean(sample.block, time, None, deviations).values
+    common = np.sqrt(squares(deviations)) <= STORED * panel.raw_norms
+    if common[:-1].any():
+        raise PanelError(
+            f"{listing(compress(panel.terms, common))} is the same for every entity, "
+            "so the period means absorb it. Remove it from the formula."
+        )
+    # The mean of a variable that was centred by period is only rounding error.
+    means *= means.std(axis=0) * np.sqrt(len(sample)) > STORED * panel.raw_norms
+    block = np.asfortranarray(np.hstack([means[time.codes], sample.block]))
+    slopes = np.eye(2 * width + 2)[-width:]
+    groups = sample.keys["entity"].groups
+    fits, solution = regress_groups(block, groups, None, slopes, True, roots=True)
+    wider = replace(panel, shards=Shards(replace(sample, block=block)))
+    return GroupRegressions(
+        wider, "entity", Layout(panel.columns, False), fits, solution
+    )
+
+
+def pool(groups: GroupRegressions, used: Bools) -> tuple[Floats, Floats, Floats]:
+    """Return the pooled slopes, each entity's pull on them, and the residuals."""
+    fits, sample = groups.fits, groups.panel.shards.only()
+    assert fits.roots is not None
+    own, roots = fits.coef[used], fits.roots[used]
+    halves = np.linalg.inv(np.linalg.qr(roots.transpose(0, 2, 1), mode="r"))
+    total = inverse(
+        Factor.of_short(halves.transpose(0, 2, 1).reshape(-1, own.shape[1])).r
+    )
+    shares = total @ (total.T @ halves) @ halves.transpose(0, 2, 1)
+    coef = np.einsum("gij,gj->i", shares, own)
+    pulls = np.einsum("gij,gj->gi", shares, own - own.mean(axis=0))
+    width = len(coef)
+    block = np.asfortranarray(sample.block[:, : width + 2].copy())
+    block[:, -1] = sample.block[:, width + 1 :] @ np.append(-coef, 1)
+    rest = replace(groups.panel, shards=Shards(replace(sample, block=block)))
+    found = regress_groups(
+        block, sample.keys["entity"].groups, None, np.empty((0, width + 2)), True
+    )
+    return coef, pulls, GroupRegressions(rest, "entity", groups.layout, *found).resids
