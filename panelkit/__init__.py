@@ -9,7 +9,9 @@ from .inference.bootstrap import WildBootstrapTest
 from .inference.hypothesis import HypothesisTest
 from .models.between import BetweenOLS
 from .models.common_factors import CommonCorrelatedEffects
+from .models.dynamic import ArellanoBond, BlundellBond
 from .models.first_difference import FirstDifferenceOLS
+from .models.hausman_taylor import HausmanTaylor
 from .models.mean_group import FamaMacBeth, MeanGroup
 from .models.multivariate import MultivariateOLS
 from .models.mundlak import Mundlak
@@ -28,10 +30,11 @@ from .results.average import (
 )
 from .results.between import BetweenResults
 from .results.differences import FirstDifferenceResults
+from .results.dynamic import DynamicResults
 from .results.equation import EquationResults
 from .results.fixed import FixedEffectsResults
 from .results.multivariate import MultivariateResults
-from .results.random import RandomEffectsResults
+from .results.random import HausmanTaylorResults, RandomEffectsResults
 from .results.single import PanelResults
 from .results.system import SystemResults
 from .results.unrestricted import UnrestrictedResults
@@ -53,19 +56,24 @@ __version__ = "0.1.0"
 
 __all__ = [
     "SUR",
+    "ArellanoBond",
     "AverageResults",
     "BetweenOLS",
     "BetweenResults",
+    "BlundellBond",
     "CommonCorrelatedEffects",
     "CommonFactorResults",
     "Comparison",
     "Description",
     "Diagnosis",
+    "DynamicResults",
     "EquationResults",
     "FamaMacBeth",
     "FirstDifferenceOLS",
     "FirstDifferenceResults",
     "FixedEffectsResults",
+    "HausmanTaylor",
+    "HausmanTaylorResults",
     "HypothesisTest",
     "MeanGroup",
     "MultivariateOLS",

@@ -24,6 +24,10 @@ class PanelWarning(UserWarning):
     """Something about the data or the fit that the reader of a table should know."""
 
 
+class NotApplicableError(PanelError, AttributeError):
+    """These results do not have an attribute that others of their class have."""
+
+
 class MissingExtraError(PanelError, ImportError):
     """An optional package is needed and is not installed."""
 

@@ -68,10 +68,13 @@ class CovarianceOptions(ClusterOptions, total=False):
 _DEFAULTS = {
     **dict.fromkeys(["check_rank", "auto_df", "count_effects", "singletons"], True),
     **dict.fromkeys(["cluster_entity", "cluster_time", "group_debias"], False),
-    **dict.fromkeys(["entity_effects", "time_effects", "drop_absorbed"], False),
+    **dict.fromkeys(
+        ["entity_effects", "time_effects", "drop_absorbed", "collapse"], False
+    ),
     "extra_df": 0,
     "by": "entity",
     "effects": "entity",
+    "transform": "difference",
 }
 _HELP = """
 formula : str

@@ -180,6 +180,10 @@ def slopes(
 def _net_of_other_effects(results: PanelResults) -> Panel:
     fit = fit_of(results, "plot.slopes")
     panel = fit.kept_panel
+    if fit.instrumented:
+        raise PanelError(
+            "plot.slopes fits each group by least squares, without instruments."
+        )
     panel.require(fit.by, "plot.slopes")
     sample = panel.shards.only("plot.slopes")
     block = sample.block.copy(order="F")

@@ -14,7 +14,9 @@ from .formula.parsing import parse
 from .models.base import ByOptions, Model, formula_options
 from .models.between import BetweenOLS
 from .models.common_factors import CommonCorrelatedEffects
+from .models.dynamic import ArellanoBond, BlundellBond, DynamicOptions
 from .models.first_difference import FirstDifferenceOLS
+from .models.hausman_taylor import HausmanTaylor, TaylorOptions
 from .models.mean_group import FamaMacBeth, MeanGroup
 from .models.multivariate import MultivariateOLS, MultivariateOptions
 from .models.mundlak import Mundlak
@@ -32,9 +34,10 @@ from .results.average import (
 )
 from .results.between import BetweenResults
 from .results.differences import FirstDifferenceResults
+from .results.dynamic import DynamicResults
 from .results.fixed import FixedEffectsResults
 from .results.multivariate import MultivariateResults
-from .results.random import RandomEffectsResults
+from .results.random import HausmanTaylorResults, RandomEffectsResults
 from .results.single import PanelResults
 from .results.system import SystemResults
 from .results.unrestricted import UnrestrictedResults
@@ -81,6 +84,9 @@ _MODELS = {
     "mundlak": _Entry(Mundlak),
     "random_coefficients": _Entry(RandomCoefficients),
     "cce": _Entry(CommonCorrelatedEffects),
+    "hausman_taylor": _Entry(HausmanTaylor),
+    "arellano_bond": _Entry(ArellanoBond),
+    "blundell_bond": _Entry(BlundellBond),
 }
 _BUILT_IN = {entry.model for entry in _MODELS.values()}
 
@@ -156,6 +162,7 @@ def _divide(
         making |= KeyOptions.__annotations__.keys() - fitting
     if model in _BUILT_IN:  # they explain misplaced effects
         making |= {name for name in options if name.endswith("effects")} - fitting
+        fitting |= CovarianceOptions.__annotations__.keys()
     first, second = {}, {}
     for name, value in options.items():
         if name not in making and (name in fitting or open_fitting):
@@ -191,8 +198,17 @@ class _Method(CovarianceOptions, total=False):
 class _CCE(SampleOptions, _Method): ...
 
 
+class _Taylor(TaylorOptions, _Method): ...
+
+
+class _Dynamic(DynamicOptions, total=False):
+    steps: Literal[1, 2]
+    cov_type: str | None
+
+
 class _Random(RandomOptions, _Method, total=False):
     small_sample: bool | None
+    iv_method: Literal["g2sls", "ec2sls"] | None
     variances: Mapping[str, float] | pd.Series | None
 
 
@@ -208,7 +224,9 @@ class _SUR(SUROptions, _Method, total=False):
 class _Multivariate(MultivariateOptions, CovarianceOptions, total=False): ...
 
 
-class _Any(_Within, _Between, _Unrestricted, _Random, _SUR, _Multivariate): ...
+class _Any(
+    _Within, _Between, _Unrestricted, _Random, _SUR, _Multivariate, _Taylor, _Dynamic
+): ...
 
 
 @overload
@@ -265,6 +283,20 @@ def fit(
 def fit(
     formula: str, data: Data, model: Literal["cce"], **options: Unpack[_CCE]
 ) -> CommonFactorResults: ...
+@overload
+def fit(
+    formula: str,
+    data: Data,
+    model: Literal["hausman_taylor"],
+    **options: Unpack[_Taylor],
+) -> HausmanTaylorResults: ...
+@overload
+def fit(
+    formula: str,
+    data: Data,
+    model: Literal["arellano_bond", "blundell_bond"],
+    **options: Unpack[_Dynamic],
+) -> DynamicResults: ...
 @overload
 def fit(
     formula: str | Mapping[Any, str],

@@ -10,12 +10,12 @@ from .diagnostics.dependence import cross_sectional
 from .diagnostics.effects import effects_test
 from .diagnostics.hausman import compare_effects
 from .diagnostics.heteroskedasticity import groupwise
-from .diagnostics.poolability import Poolability, chow, without_verdict
+from .diagnostics.poolability import Poolability, chow, unavailable, without_verdict
 from .diagnostics.premises import require_common_slopes, require_exogenous
 from .diagnostics.serial import wooldridge
 from .diagnostics.slopes import delta
 from .errors import PanelError, flag
-from .inference.hypothesis import HypothesisTest
+from .inference.hypothesis import NOT_LEAST_SQUARES, HypothesisTest
 from .models.within import PanelOLS, WithinOptions
 from .options import Data, spelt_out
 from .results.fixed import FixedEffectsResults
@@ -72,6 +72,8 @@ def poolability(
         groups = groups_of(formula)
         return chow(groups.panel, (), groups.by if by is None else by, terms)
     fit = fit_of(formula, "poolability")
+    if fit.instrumented:
+        return unavailable(NOT_LEAST_SQUARES)
     tests = chow(
         fit.formula_panel, fit.essential_effects, fit.by if by is None else by, terms
     )

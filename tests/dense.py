@@ -103,3 +103,10 @@ def same_fit(found, expected, rtol=1e-9):
 def words(table):
     """A table's text with its line breaks undone."""
     return " ".join(table.as_text().split())
+
+
+def needs(model):
+    """The options without which a model cannot be fitted to a small panel."""
+    if model.endswith("_bond"):
+        return {"gmm": {"y": [2, 3]}, "collapse": True}
+    return {"endogenous": ["x"]} if model == "hausman_taylor" else {}

@@ -6,7 +6,7 @@ import pytest
 
 import panelkit as pk
 
-from .dense import KEYS, close, make_panel
+from .dense import KEYS, close, make_panel, needs
 
 pytestmark = pytest.mark.filterwarnings("ignore::panelkit.PanelWarning")
 every_model = pytest.mark.parametrize("model", pk.available_models())
@@ -52,7 +52,7 @@ def agree(first, second, skip=()):
 
 
 def fit(formula, data, model, **options):
-    return pk.fit(formula, data, model, **KEYS, **options)
+    return pk.fit(formula, data, model, **KEYS, **options, **needs(model))
 
 
 @seeds
@@ -72,7 +72,7 @@ def test_a_column_of_ones_is_an_intercept(model, seed):
 def test_two_spellings(model, seed):
     data = sample(model, seed)
     made = data.assign(xz=data["x"] * data["z"])
-    agree(fit("y ~ x*z", data, model), fit("y ~ z + xz + I(x)", made, model))
+    agree(fit("y ~ x*z", data, model), fit("y ~ I(z) + xz + x", made, model))
 
 
 @seeds

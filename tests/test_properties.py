@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import panelkit as pk
 
-from .dense import FORMULA, KEYS, close, make_panel
+from .dense import FORMULA, KEYS, close, make_panel, needs
 
 pytestmark = pytest.mark.filterwarnings("ignore::panelkit.PanelWarning")
 quick = settings(max_examples=8, derandomize=True, deadline=None, database=None)
@@ -23,7 +23,7 @@ def sample(model, seed):
 
 
 def estimates(data, model):
-    res = pk.fit(FORMULA, data, model, **KEYS)
+    res = pk.fit(FORMULA, data, model, **KEYS, **needs(model))
     return res.params, res.std_errors
 
 
@@ -147,9 +147,18 @@ CELLS = [
     column=st.sampled_from(["y", "x", "w", "firm", "year", "v"]),
     cells=st.lists(st.sampled_from(CELLS), min_size=1, max_size=3),
     rows=st.integers(0, 30),
-    formula=st.sampled_from(["y ~ x", "y ~ 0 + x", "y ~ lag(x)", "y ~ 1"]),
+    formula=st.sampled_from(
+        ["y ~ x", "y ~ 0 + x", "y ~ lag(x)", "y ~ 1", "y ~ [x ~ v]"]
+    ),
     options=st.sampled_from(
-        [{}, {"weights": "w"}, {"cluster": "v"}, {"cov_type": "kernel"}]
+        [
+            {},
+            {"weights": "w"},
+            {"cluster": "v"},
+            {"cov_type": "kernel"},
+            {"cluster": "firm", "cov_type": "CR2"},
+            {"cov_type": "pcse"},
+        ]
     ),
 )
 def test_any_frame(model, shape, column, cells, rows, formula, options):
@@ -157,4 +166,4 @@ def test_any_frame(model, shape, column, cells, rows, formula, options):
     data[column] = pd.Series(
         (cells * 30)[: min(rows, len(data))] + data[column].tolist()[rows:]
     )
-    use(formula, data, model=model, **options)
+    use(formula, data, model=model, **options, **needs(model))

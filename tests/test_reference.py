@@ -1,4 +1,4 @@
-"""Figures from plm, systemfit, lme4, linearmodels, pyfixest and NIST."""
+"""Figures from plm, linearmodels, pyfixest and others. Each case names its source."""
 
 import json
 from functools import cache, reduce
@@ -33,7 +33,7 @@ def run(case):
         case {"function": name, "kwargs": options}:
             return getattr(pk, name)(*fits, **options)
         case {"method": name, "args": arguments}:
-            return getattr(fits[0], name)(*arguments)
+            return getattr(fits[0], name)(*arguments, **case["then"].get("kwargs", {}))
     return fits[0]
 
 

@@ -6,7 +6,7 @@ block Z, and the factors of two sets of rows add up to the factor of both.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import lapack
@@ -139,3 +139,32 @@ def least_squares(factor: Factor, noise: Floats) -> LeastSquares:
     root = np.zeros((len(kept), len(r) - 1))
     root[kept] = inverse(r[:-1, :-1])
     return LeastSquares(kept, root @ r[:-1, -1], root, float(r[-1, -1] ** 2))
+
+
+@dataclass(frozen=True, eq=False)
+class TwoStage:
+    """The last column regressed on the fitted values of some others."""
+
+    fit: LeastSquares  # with the residuals of the regressors themselves
+    whitener: Floats  # block[:, :-1] @ whitener is an orthonormal basis of the fitted
+    instruments: Floats  # and likewise of the instruments
+    lost: Bools  # the independent regressors that the instruments do not identify
+
+
+def only(noise: Floats, columns: Bools) -> Floats:
+    """Make the noise infinite in the other columns, the response aside."""
+    return np.where(np.append(columns, True), noise, np.inf)
+
+
+def two_stage(
+    factor: Factor, noise: Floats, regressors: Bools, instruments: Bools
+) -> TwoStage:
+    """Run two-stage least squares on the independent columns among those marked."""
+    r = factor.r[:, :-1]
+    wanted = independent(r, only(noise, regressors)[:-1])
+    basis = least_squares(factor, only(noise, instruments)).root
+    projection = basis @ ((r @ basis).T @ r)
+    fitted = Factor.of_short(np.column_stack([r @ projection, factor.r[:, -1]]))
+    fit = least_squares(fitted, only(noise, wanted))
+    fit = replace(fit, resid_ss=factor.ss(fit.residual))
+    return TwoStage(fit, projection @ fit.root, basis, wanted & ~fit.kept)

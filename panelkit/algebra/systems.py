@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg
 from scipy.linalg import lapack
 
 from . import Bools, Floats, Ints
@@ -57,12 +58,16 @@ class CrossProducts:
         """Return Q'(weight x I)Q."""
         return weight[np.ix_(self.equation, self.equation)] * self.qq
 
+    def _normal_equations(self, weight: Floats) -> tuple[Floats, Floats]:
+        return self.weighted(weight), (weight[self.equation] * self.qe).sum(axis=1)
+
     def solve(
         self, weight: Floats, rules: tuple[Floats, Floats] | None
     ) -> tuple[Floats, Floats]:
         """Return the step and a root of its bread. Rules are (matrix, value)."""
-        root = inverse_root(self.weighted(weight))
-        step = root @ (root.T @ (weight[self.equation] * self.qe).sum(axis=1))
+        matrix, right = self._normal_equations(weight)
+        root = inverse_root(matrix)
+        step = root @ (root.T @ right)
         if rules is None:
             return step, root
         point, free = solutions(rules[0] @ root, rules[1] - rules[0] @ step)
@@ -87,3 +92,26 @@ class CrossProducts:
         sizes = ones.sum(axis=0)
         shared: Floats = ones.T @ self.qq**2 @ ones
         return np.asarray(np.maximum(sizes, sizes[:, None]) - shared < 1e-10)
+
+
+@dataclass(frozen=True, eq=False)
+class InstrumentedProducts(CrossProducts):
+    """The same for three stages. Q is then orthonormal only once it is projected."""
+
+    moments: CrossProducts  # of each equation's orthonormal instruments Z
+    loads: Floats  # block-diagonal, with each equation's Z'Q
+
+    def weighted(self, weight: Floats) -> Floats:
+        """Return the weighted products of the projected regressors."""
+        return np.asarray(self.loads.T @ self.moments.weighted(weight) @ self.loads)
+
+    def pull(self, weight: Floats) -> Floats:
+        """Return what turns the moments Z'e into the scores of the coefficients."""
+        root = inverse_root(self.moments.weighted(linalg.inv(weight)))
+        return np.asarray(root @ (root.T @ self.loads))
+
+    def _normal_equations(self, weight: Floats) -> tuple[Floats, Floats]:
+        pull, own = self.pull(weight), self.moments
+        return pull.T @ self.loads, pull.T @ own.qe[
+            np.arange(len(own.qe)), own.equation
+        ]

@@ -141,7 +141,10 @@ class ModelSpellings:
         """A copy of the design, in ``.dataframe``."""
         panel, sample = self._panel, self._panel.shards.only("exog")
         x = np.column_stack(
-            [np.ones((len(sample), int(panel.intercept))), sample.block[:, :-1]]
+            [
+                np.ones((len(sample), int(panel.intercept))),
+                sample.block[:, : len(panel.regressors)],
+            ]
         )
         return Columns(
             pd.DataFrame(x, sample.index.copy(), names_of(panel.coefficients))[

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
@@ -16,6 +16,7 @@ from ..estimation.within import fit_within
 from ..formula.quoting import as_typed
 from ..inference.sandwich import FEW_PERIODS
 from ..sample.panel import Panel
+from .dynamic import lags_response
 from .sequence import Findings
 
 _FEW_ENTITIES = 50
@@ -67,8 +68,14 @@ def _literal(value: object) -> str:
 
 def advise(found: Findings) -> Advice:
     """Choose the model, and then its covariance."""
-    if found.rejects("slopes") and (average := _average(found)):
-        return average
+    advice = (found.rejects("slopes") and _average(found)) or _pooling(found)
+    if lags_response(found.panel, found.panel.columns):
+        doubt = "how far the lag of the response biases them all; see pk.ArellanoBond"
+        return replace(advice, doubts=(*advice.doubts, doubt))
+    return advice
+
+
+def _pooling(found: Findings) -> Advice:
     advice = _common_slopes(found)
     options, reason = _covariance(found)
     doubts = []

@@ -9,15 +9,27 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from ..algebra import Bools, Floats, Ints
-from ..algebra.factor import Factor, LeastSquares, least_squares
+from ..algebra import Bools, Floats
+from ..algebra.factor import (
+    Factor,
+    TwoStage,
+    independent,
+    only,
+    two_stage,
+)
 from ..algebra.leverage import Hat
 from ..errors import PanelError, flag, listing, one_of, warn
 from ..estimation.absorption import absorb
 from ..estimation.blocks import noise_in
 from ..estimation.regression import Regression
 from ..estimation.within import fit_within
-from ..formula.coefficients import Coefficient, Identity, names_of
+from ..formula.coefficients import (
+    EXOGENOUS,
+    INSTRUMENT,
+    Coefficient,
+    Identity,
+    names_of,
+)
 from ..inference.covariance import Covariance
 from ..inference.fit import Fit
 from ..inference.hypothesis import HypothesisTest
@@ -28,7 +40,7 @@ from .premises import require_rows
 
 NULL = "the effects are uncorrelated with the regressors"
 _FEW_GROUPS = 100
-_FEW = "Caution: with so few groups this form rejects too often. Use robust='CR3'."
+_FEW = "Caution: with so few groups this form rejects too often."
 
 
 def _places(coefficients: Sequence[Coefficient]) -> dict[Identity, int]:
@@ -49,6 +61,11 @@ def require_same_sample(first: Fit, second: Fit) -> None:
         raise PanelError(
             "A Mundlak fit has the fixed-effects slopes already. Test its mean(...) "
             "terms with wald_test, or pass a RandomEffects fit."
+        )
+    if any(fit.instrumented and not fit.panel.instrumented for fit in (first, second)):
+        raise PanelError(
+            "A HausmanTaylor fit is tested against fixed effects by its own "
+            "overidentification test."
         )
     if first.panel.nobs != second.panel.nobs:
         raise PanelError(
@@ -72,12 +89,20 @@ def require_same_sample(first: Fit, second: Fit) -> None:
         )
 
 
+def _instruments(fit: Fit) -> set[tuple[Identity, str]]:
+    return {(c.identity, c.role) for c in fit.panel.columns if c.role != EXOGENOUS}
+
+
 def counterparts(fixed: Fit, random: Fit) -> Floats:
     """Map the random-effects coefficients to what each within slope estimates.
 
     A regressor that the within fit lacks must be explained by the effects and the
     others, as experience is by period dummies. It is then part of those slopes.
     """
+    if _instruments(fixed) != _instruments(random):
+        raise PanelError(
+            "The fits must have the same endogenous terms and instruments."
+        )
     if fixed.panel.varying:
         raise PanelError("Varying slopes have no random-effects counterpart to test.")
     if set(fixed.essential_effects) != set(random.effects):
@@ -190,41 +215,64 @@ def contrast(
     return HypothesisTest(name, NULL, stat, int(real.sum())), estimates
 
 
-def _with_deviations(
-    gls: Regression, keys: Sequence[str], columns: Ints
-) -> tuple[Floats, LeastSquares]:
-    """Add some within-transformed columns to the GLS regression."""
-    within = absorb(gls.panel, keys)[0].only("The Hausman test").block[:, columns]
-    design = gls.rows.only().block @ gls.basis
-    block = np.asfortranarray(np.column_stack([design[:, :-1], within, design[:, -1]]))
-    factor, raw = Factor.of(block), np.append(0, gls.panel.raw_norms)
-    noise = factor.noise(np.concatenate([raw[:-1], raw[columns], raw[-1:]]))
-    return block, least_squares(factor, noise)
+def _with_means(
+    gls: Regression, columns: Bools, instruments: Bools
+) -> tuple[Floats, TwoStage]:
+    """Add to the GLS regression what is left of some columns' group means in it."""
+    rows, absorption = absorb(gls.panel, gls.random)
+    places = np.flatnonzero(columns)
+    design = gls.rows.only("The Hausman test").block @ gls.basis
+    means = design[:, places] - rows.only().block[:, places]
+    block = np.asfortranarray(np.column_stack([design[:, :-1], means, design[:, -1]]))
+    own = (
+        gls.noise[places]
+        + np.append(0, absorption.noise + 0 * gls.panel.raw_norms)[places]
+    )
+    noise, added = np.insert(gls.noise, -1, own), np.ones(len(places), dtype=bool)
+    factor = Factor.of(block)
+    added = independent(
+        factor.r[:, :-1], only(noise, np.append(instruments, added))[:-1]
+    )[len(instruments) :]
+    return block, two_stage(
+        factor, noise, np.append(gls.regressors, added), np.append(instruments, added)
+    )
 
 
 def informative(random: Fit, slopes: Sequence[Coefficient]) -> Bools:
     """Mark the slopes whose group means add rank. Those of period dummies do not."""
     assert random.estimation is not None
-    places = _places(random.panel.columns)
-    columns = np.array([1 + places[each.identity] for each in slopes], dtype=np.intp)
-    fit = _with_deviations(random.estimation.regression, random.effects, columns)[1]
-    return fit.kept[len(fit.kept) - len(columns) :]
+    gls, places = random.estimation.regression, _places(random.panel.columns)
+    own = [1 + places[each.identity] for each in slopes]
+    columns = np.isin(np.arange(len(gls.regressors)), own)
+    marks = columns.copy()
+    marks[columns] = _with_means(gls, columns, gls.regressors)[1].fit.kept[
+        len(columns) :
+    ]
+    return marks[own]
 
 
 def augmented(gls: Regression, jackknife: bool, controls: int = 0) -> HypothesisTest:
-    """Add the within-transformed regressors to the GLS regression, and test them.
+    """Add the group means to the GLS regression, and test them.
 
     The last ``controls`` columns are taken to be exogenous.
     """
     if jackknife:
         require_leverages(gls, "robust='CR3'")
-    varying = np.flatnonzero(fit_within(gls.panel, gls.random).fit.kept)
-    varying = varying[varying <= len(gls.panel.columns) - controls]
-    block, fit = _with_deviations(gls, gls.random, varying)
-    by = "entity" if "entity" in gls.random else "time"
+    exogenous, width = gls.columns_in(EXOGENOUS, INSTRUMENT), len(gls.regressors)
+    columns = exogenous & (np.arange(width) > 0) & (np.arange(width) < width - controls)
+    if gls.layout.loadings is not None:
+        columns[1 + gls.layout.redundant] = False
+    block, stages = _with_means(gls, columns, exogenous)
+    if stages.lost.any():
+        return HypothesisTest(
+            "Hausman test",
+            NULL,
+            reason="within groups, the instruments do not identify the slopes",
+        )
+    by, fit = "entity" if "entity" in gls.random else "time", stages.fit
     groups, name = gls.panel.shards.only().keys[by].groups, gls.panel.key_name(by)
-    scores = Scores(block[:, :-1], block @ fit.residual, fit.root)
-    added = fit.kept & (np.arange(len(fit.kept)) > len(gls.panel.columns))
+    scores = Scores(block[:, :-1], block @ fit.residual, stages.whitener)
+    added = fit.kept & (np.arange(len(fit.kept)) >= width)
     rules = zeros(np.eye(len(added))[added])
     if not jackknife:
         sums = scores.by(groups)
@@ -232,7 +280,8 @@ def augmented(gls: Regression, jackknife: bool, controls: int = 0) -> Hypothesis
         test = wald(
             rules, fit.coef, covariance, f"Hausman test, clustered by {name}", NULL
         )
-        return replace(test, note=_FEW) if groups.size < _FEW_GROUPS else test
+        remedy = "" if gls.instrumented else " Use robust='CR3'."
+        return replace(test, note=_FEW + remedy) if groups.size < _FEW_GROUPS else test
     hat = Hat((fit.root.T @ scores.x.T).T)
     meat, blind = cr3(Clustered(hat, scores.resids, groups, np.eye(fit.rank)))
     covariance = Covariance(fit.root, meat, None, "", blind=blind)

@@ -14,7 +14,12 @@ from ..algebra import Bools
 from ..errors import PanelError, in_words, probability
 from ..estimation.decomposition import Decomposition, decompose
 from ..formula.lookup import Lookup
-from ..inference.hypothesis import HypothesisTest, f_ratio, statistic_cells
+from ..inference.hypothesis import (
+    NOT_LEAST_SQUARES,
+    HypothesisTest,
+    f_ratio,
+    statistic_cells,
+)
 from ..report.content import H_ALPHA, H_BETA, H_GAMMA, Content, Grid, plain
 from ..report.table import Summarised, content_of
 from ..sample.panel import Panel
@@ -163,6 +168,8 @@ def assess(
     group, given = panel.key_name(by), [key for key in effects if key != by]
     if by == "entity" and not panel.has(by):
         return unavailable("the data have no entity key")
+    if panel.instrumented:
+        return unavailable(NOT_LEAST_SQUARES, group)
     if panel.levels(by) < 2:
         return unavailable(f"there is only one {group}", group)
     heading = f"Poolability across {group}"

@@ -21,6 +21,8 @@ def require_rows(fit: Fit, test: str) -> None:
 def require_exogenous(fit: Fit, test: str) -> None:
     """Refuse also a fit whose panel cannot be refitted by plain least squares."""
     require_rows(fit, test)
+    if fit.instrumented:
+        raise PanelError(f"{test} refits by least squares, so it takes no instruments.")
     if fit.panel.varying:
         raise PanelError(f"{test} is not defined with varying slopes.")
 

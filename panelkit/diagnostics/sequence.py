@@ -55,6 +55,8 @@ class Findings:
 def examine(panel: Panel, alpha: float) -> Findings:
     """Test for time effects, then the errors, the slopes and the entity effects."""
     panel.require("entity", "diagnose")
+    if panel.instrumented:
+        raise PanelError("diagnose rests on least squares, so it takes no instruments.")
     stated = panel.recipe.effects
     if any(e.key not in ("entity", "time") or e.factors or e.slopes for e in stated):
         raise PanelError(

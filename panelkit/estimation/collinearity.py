@@ -9,8 +9,15 @@ import numpy as np
 
 from ..algebra import Bools
 from ..algebra.factor import STORED, LeastSquares
-from ..errors import PanelError, listing, show, warn
-from ..formula.coefficients import Coefficient, Part, names_of
+from ..errors import PanelError, counted, listing, show, warn
+from ..formula.coefficients import (
+    ENDOGENOUS,
+    INSTRUMENT,
+    Coefficient,
+    Part,
+    in_role,
+    names_of,
+)
 from .blocks import pooled_factor
 from .layout import null_vector
 from .regression import Regression
@@ -21,9 +28,7 @@ def collinearity_error(
 ) -> PanelError:
     """Make the error for some dependent columns."""
     columns, places = regression.layout.columns, np.flatnonzero(lost)
-    faults = [
-        f"{show(columns[j].name)} {_fault(regression, fit, j)}" for j in places[:5]
-    ]
+    faults = [f"{_called(columns[j])} {_fault(regression, fit, j)}" for j in places[:5]]
     if len(places) > 5:
         faults.append(f"likewise {listing(columns[j].name for j in places[5:])}")
     it = "it" if len(places) == 1 else "them"
@@ -32,6 +37,32 @@ def collinearity_error(
     return PanelError(
         f"Cannot estimate every coefficient: {'; '.join(faults)}. Remove {it} from the "
         f"formula{option}.{''.join(hints)}"
+    )
+
+
+def _called(column: Coefficient) -> str:
+    return "the instrument " * (column.role == INSTRUMENT) + show(column.name)
+
+
+def unidentified_error(
+    columns: Sequence[Coefficient], usable: Bools, lost: Bools
+) -> PanelError:
+    """Make the error for regressors that the instruments say nothing of."""
+    endogenous, instruments = (
+        names_of(compress(columns, usable & in_role(columns, role)))
+        for role in (ENDOGENOUS, INSTRUMENT)
+    )
+    if len(instruments) < len(endogenous):
+        return PanelError(
+            f"There are too few instruments: {len(instruments)} "
+            f"({listing(instruments) or 'none is left'}) for "
+            f"{counted(len(endogenous), 'endogenous column')} ({listing(endogenous)}). "
+            "Each needs at least one."
+        )
+    return PanelError(
+        "The instruments do not identify "
+        f"{listing(names_of(compress(columns, lost)))}: they explain nothing of it "
+        "that the other regressors do not."
     )
 
 

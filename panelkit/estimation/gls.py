@@ -7,8 +7,9 @@ inverse root is I - F g(F'F) F', and F'F has a row for each level of that effect
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -85,8 +86,19 @@ class Whitening:
     log_det: float  # of the covariance, over the idiosyncratic variance
 
 
+class Added(NamedTuple):
+    """Instruments from the two parts of a one-way panel's variation."""
+
+    deviations: Ints  # the columns of [1 | X | y] whose deviations serve
+    by_group: Callable[[Means], Floats]  # those that are constant in each group
+    raw_norms: Floats  # of both kinds
+
+
 def whiten(
-    strata: Strata, components: Components, crossing: Crossing | None
+    strata: Strata,
+    components: Components,
+    crossing: Crossing | None,
+    added: Added | None = None,
 ) -> Whitening:
     """Transform a panel so that its errors are uncorrelated."""
     major = next(iter(strata.splits)) if crossing is None else crossing.major
@@ -94,7 +106,7 @@ def whiten(
     sizes = strata.panel.sizes(major).items()
     log_det = float(sum(count * np.log1p(size * ratio) for size, count in sizes))
     if crossing is None:
-        return _one_way(strata, major, ratio, log_det)
+        return _one_way(strata, major, ratio, log_det, added)
     second = components[crossing.minor] / components[ERROR]
     return _two_way(strata, crossing, ratio, second, log_det)
 
@@ -108,7 +120,9 @@ def _shrunk(sample: Sample, key: str, means: Means, left: Floats) -> Floats:
     return block
 
 
-def _one_way(strata: Strata, key: str, ratio: float, log_det: float) -> Whitening:
+def _one_way(
+    strata: Strata, key: str, ratio: float, log_det: float, added: Added | None
+) -> Whitening:
     """The factor follows from the group means, so the rows can wait."""
     parts, centre = strata.splits[key], strata.panel.centre
 
@@ -116,21 +130,44 @@ def _one_way(strata: Strata, key: str, ratio: float, log_det: float) -> Whitenin
         root = np.sqrt(means.weight)
         share = root * retained(means.counts, ratio)
         response = np.array([root, share * means.values[:, -1]]).T
-        return Factor.of(about(means, centre) * share[:, None]), Factor.of(response)
+        table = about(means, centre) * share[:, None]
+        if added is not None:
+            own = added.by_group(means) * root[:, None]
+            table = _inserted(table, np.zeros((len(root), len(added.deviations))), own)
+        return Factor.of(table), Factor.of(response)
 
     def transform(shard: tuple[Sample, Means]) -> Transformed:
         sample, means = shard
         table, share = about(means, centre), retained(means.counts, ratio)[:, None]
         block = weigh(_shrunk(sample, key, means, share * table), sample.weights)
+        if added is not None:
+            codes, own = sample.groups_of(key), added.deviations - 1
+            deviations = sample.block[:, own] - means.values[:, own][codes]
+            block = _inserted(block, deviations, added.by_group(means)[codes])
         return Transformed(sample, block, (1 - share**2) * table)
 
-    across, response = parts.groups.sum(between)
-    centred_ss = float(parts.within.norms[-1] ** 2 + response.r[1, 1] ** 2)
-    rows = parts.rows.later(transform)
+    (across, response), within = parts.groups.sum(between), parts.within
+    if added is not None:
+        none = np.zeros((len(within.r), len(added.raw_norms) - len(added.deviations)))
+        within = Factor.of_short(
+            _inserted(within.r, within.r[:, added.deviations], none)
+        )
     regression = Regression(
-        strata.panel, rows, parts.within + across, strata.layout, centre, random=(key,)
+        strata.panel,
+        parts.rows.later(transform),
+        within + across,
+        strata.layout,
+        centre,
+        random=(key,),
+        added=np.empty(0) if added is None else added.raw_norms,
     )
+    centred_ss = float(parts.within.norms[-1] ** 2 + response.r[1, 1] ** 2)
     return Whitening(regression, centred_ss, key, None, log_det)
+
+
+def _inserted(block: Floats, *columns: Floats) -> Floats:
+    """Put more columns before the response."""
+    return np.asfortranarray(np.hstack([block[:, :-1], *columns, block[:, -1:]]))
 
 
 def _two_way(

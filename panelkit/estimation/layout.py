@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..algebra import Floats
-from ..algebra.factor import Factor, LeastSquares, least_squares
-from ..formula.coefficients import INTERCEPT, Coefficient, names_of
+from ..algebra.factor import Factor, LeastSquares, least_squares, only
+from ..formula.coefficients import EXOGENOUS, INTERCEPT, Coefficient, in_role, names_of
 from ..sample.panel import Panel
 from .blocks import noise_in, pooled_factor
 
@@ -72,8 +72,9 @@ def layout_of(
 ) -> Layout:
     """Look for an implicit constant in a design without an intercept."""
     noise = noise_in(factor, raw_norms)
-    fit = least_squares(factor, noise)
-    for j in np.flatnonzero(~fit.kept[1:]):
+    exogenous = in_role(columns, EXOGENOUS)
+    fit = least_squares(factor, only(noise, np.append(True, exogenous)))
+    for j in np.flatnonzero(~fit.kept[1:] & exogenous):
         null = null_vector(factor, fit, 1 + int(j), noise)[1:]
         level = null @ centre[:-1]
         if abs(level) > 1e-8 * (np.abs(null) @ raw_norms[:-1]) / factor.norms[0]:

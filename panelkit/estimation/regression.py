@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
-from ..algebra import Floats
+import numpy as np
+
+from ..algebra import Bools, Floats
 from ..algebra.factor import Factor
+from ..formula.coefficients import ENDOGENOUS, EXOGENOUS, INSTRUMENT, INTERCEPT, in_role
 from ..sample.panel import Panel
 from ..sample.shards import Shards
 from .absorbed import Absorption
@@ -26,6 +29,30 @@ class Regression:
     absorption: Absorption | None = None
     flat: str = ""  # the fault of a regressor that the transformation leaves nothing of
     random: tuple[str, ...] = ()  # the keys of any random effects
+    # The raw lengths of columns before the response that are the only instruments.
+    added: Floats = field(default_factory=lambda: np.empty(0))
+
+    @property
+    def instrumented(self) -> bool:
+        """Whether it is fitted in two stages."""
+        return self.panel.instrumented or bool(len(self.added))
+
+    def columns_in(self, *roles: str) -> Bools:
+        """Mark the block's columns in some roles, the constant being exogenous."""
+        own = in_role((INTERCEPT, *self.layout.columns), *roles)
+        return np.append(own, np.zeros(len(self.added), dtype=bool))
+
+    @property
+    def regressors(self) -> Bools:
+        """Mark the block's regressors."""
+        return self.columns_in(EXOGENOUS, ENDOGENOUS)
+
+    @property
+    def instruments(self) -> Bools:
+        """Mark the columns that those are projected on."""
+        if len(self.added):
+            return ~self.columns_in(EXOGENOUS, ENDOGENOUS, INSTRUMENT)
+        return self.columns_in(EXOGENOUS, INSTRUMENT)
 
     @property
     def absorbed(self) -> int:
@@ -35,7 +62,7 @@ class Regression:
     @cached_property
     def basis(self) -> Floats:
         """The map from a block of rows to [design | response]."""
-        return self.layout.basis(self.centre)
+        return self.layout.basis(np.insert(self.centre, -1, 0 * self.added))
 
     @cached_property
     def design(self) -> Factor:
@@ -46,7 +73,9 @@ class Regression:
     def noise(self) -> Floats:
         """The rounding error in each of its columns."""
         extra = self.absorption.noise if self.absorption else 0.0
-        return noise_in(self.design, self.panel.raw_norms, extra)
+        return noise_in(
+            self.design, np.insert(self.panel.raw_norms, -1, self.added), extra
+        )
 
 
 def pooled(panel: Panel, flat: str = "") -> Regression:

@@ -8,10 +8,18 @@ from itertools import compress
 import numpy as np
 
 from ..algebra import Bools, Floats
-from ..algebra.factor import LeastSquares, independent, least_squares
+from ..algebra.factor import (
+    LeastSquares,
+    TwoStage,
+    independent,
+    least_squares,
+    only,
+    two_stage,
+)
 from ..errors import PanelError, counted
+from ..formula.coefficients import ENDOGENOUS, EXOGENOUS, INSTRUMENT, in_role
 from ..sample.panel import Panel
-from .collinearity import collinearity_error
+from .collinearity import collinearity_error, unidentified_error
 from .layout import Layout
 from .regression import Regression, pooled
 
@@ -24,10 +32,12 @@ class Solution:
     kept: Bools  # over the layout's columns
     coef: Floats  # over the layout's coefficients, zero where dropped
     root: Floats  # over the same; root @ root.T is the inverse of X'X
-    whitener: Floats  # block[:, :-1] @ whitener is orthonormal
+    whitener: Floats  # block[:, :-1] @ whitener is orthonormal: X, or its fitted values
     residual: Floats  # block @ residual is the residual
     resid_ss: float
     null_ss: float  # with the constant alone, or with nothing
+    usable: Bools  # the layout's columns that are estimated or serve as instruments
+    stages: TwoStage | None = None
 
     @property
     def shown(self) -> Bools:
@@ -41,25 +51,49 @@ class Solution:
 
 
 def solve(regression: Regression, drop: bool | None) -> Solution:
-    """Regress the last column on the others.
+    """Regress the last column on the others, in two stages if there are instruments.
 
-    ``drop`` says whether to leave out dependent regressors or refuse them, and is None
+    ``drop`` says whether to leave out dependent columns or refuse them, and is None
     where the user has no such option.
     """
-    layout, design, nobs = regression.layout, regression.design, regression.panel.nobs
-    needed = sum(not each.dispensable for each in layout.coefficients)
+    layout, nobs = regression.layout, regression.panel.nobs
+    needed = sum(
+        not c.dispensable and c.role != INSTRUMENT for c in layout.coefficients
+    )
     require_freedom(nobs, regression.absorbed + needed * (not drop))
-    fit = least_squares(design, independent_noise(regression))
-    kept = fit.kept[1:].copy()
+    noise, width = independent_noise(regression), len(layout.columns)
+    fit, usable = _independent(regression, noise, drop, EXOGENOUS, ENDOGENOUS)
+    stages = None
+    if regression.panel.instrumented:
+        first, instruments = _independent(
+            regression, noise, drop, EXOGENOUS, INSTRUMENT
+        )
+        require_freedom(nobs, regression.absorbed + first.rank)
+        usable |= instruments
+    if regression.instrumented:
+        stages = two_stage(regression.design, noise, fit.kept, regression.instruments)
+        if stages.lost.any():
+            raise unidentified_error(layout.columns, usable, stages.lost[1 : 1 + width])
+        fit = stages.fit
+    require_freedom(nobs, regression.absorbed + fit.rank)
+    return _reported(regression, fit, usable, stages)
+
+
+def _independent(
+    regression: Regression, noise: Floats, drop: bool | None, *roles: str
+) -> tuple[LeastSquares, Bools]:
+    """Regress on the columns in some roles, and mark those of them that stay."""
+    layout, asked = regression.layout, regression.columns_in(*roles)
+    fit = least_squares(regression.design, only(noise, asked))
+    kept = fit.kept[1 : 1 + len(layout.columns)].copy()
     if layout.loadings is not None:
         kept[layout.redundant] = True
         if not kept[layout.loadings != 0].all():
             drop = None  # what remains would no longer add up to the constant
-    lost = ~kept & ~_dispensable(layout)
+    lost = ~kept & ~_dispensable(layout) & in_role(layout.columns, *roles)
     if lost.any() and not drop:
         raise collinearity_error(regression, fit, lost, drop is not None)
-    require_freedom(nobs, regression.absorbed + fit.rank)
-    return _reported(regression, fit, kept)
+    return fit, kept
 
 
 def _dispensable(layout: Layout) -> Bools:
@@ -69,33 +103,36 @@ def _dispensable(layout: Layout) -> Bools:
 
 def independent_noise(regression: Regression) -> Floats:
     """The columns' noise, made infinite for each redundant reference level."""
-    noise, last = (
-        regression.noise.copy(),
-        np.append(False, _dispensable(regression.layout)),
-    )
-    if last.any():
-        order = np.argsort(last, kind="stable")
-        kept = independent(regression.design.r[:, order], noise[order])
-        noise[order[~kept & last[order]]] = np.inf
+    noise = regression.noise.copy()
+    last = np.pad(_dispensable(regression.layout), (1, len(regression.added)))
+    order = np.argsort(last, kind="stable")
+    for role in (ENDOGENOUS, INSTRUMENT) if last.any() else ():
+        asked = regression.columns_in(EXOGENOUS, role)
+        kept = independent(regression.design.r[:, order], only(noise, asked)[order])
+        noise[order[~kept & (last & asked)[order]]] = np.inf
     return noise
 
 
-def _reported(regression: Regression, fit: LeastSquares, kept: Bools) -> Solution:
+def _reported(
+    regression: Regression, fit: LeastSquares, usable: Bools, stages: TwoStage | None
+) -> Solution:
     layout, centre, basis = regression.layout, regression.centre, regression.basis
-    lift = np.eye(len(centre))
+    lift = np.eye(len(centre), len(fit.coef))
     if layout.has_constant:
-        lift[0, 1:] = -centre[:-1]
+        lift[0, 1 : len(centre)] = -centre[:-1]
     coef = lift @ fit.coef
     coef[0] += centre[-1]
     return Solution(
         layout,
-        kept,
+        usable & ~in_role(layout.columns, INSTRUMENT),
         layout.reported @ coef,
         layout.reported @ lift @ fit.root,
-        basis[:-1, :-1] @ fit.root,
+        basis[:-1, :-1] @ (fit.root if stages is None else stages.whitener),
         basis @ fit.residual,
         fit.resid_ss,
         float(np.square(regression.design.r[int(layout.has_constant) :, -1]).sum()),
+        usable,
+        stages,
     )
 
 

@@ -12,7 +12,12 @@ from ..algebra import Bools, Floats
 from ..algebra.factor import STORED, Factor, independent
 from ..algebra.groups import squares
 from ..algebra.restrictions import Restrictions
-from ..algebra.systems import CrossProducts, SingularError, inverse_root
+from ..algebra.systems import (
+    CrossProducts,
+    InstrumentedProducts,
+    SingularError,
+    inverse_root,
+)
 from ..errors import PanelError, listing
 from ..sample.systems import Equation, System
 from .regression import Regression, pooled
@@ -24,12 +29,13 @@ _ADDS_UP = 1e-5
 
 @dataclass(frozen=True, eq=False)
 class EquationOLS:
-    """One equation by OLS."""
+    """One equation by itself: by OLS, or by 2SLS if it has instruments."""
 
     solution: Solution
-    basis: Floats  # orthonormal, spanning the weighted regressors
+    basis: Floats  # spans the weighted regressors; orthonormal, once projected
     resids: Floats
     raw_norm: float  # of the response
+    instruments: Floats | None = None  # orthonormal
 
 
 def solve_equation(label: str, regression: Regression) -> Solution:
@@ -45,9 +51,36 @@ def by_ols(equation: Equation) -> EquationOLS:
     regression = pooled(equation.panel)
     solution = solve_equation(equation.label, regression)
     block = regression.rows.only().block
-    basis = (solution.whitener.T @ block[:, :-1].T).T
-    raw_norm = equation.panel.raw_norms[-1]
-    return EquationOLS(solution, basis, block @ solution.residual, raw_norm)
+    resids, raw_norm = block @ solution.residual, equation.panel.raw_norms[-1]
+    if solution.stages is None:
+        return EquationOLS(
+            solution, (solution.whitener.T @ block[:, :-1].T).T, resids, raw_norm
+        )
+    design, stages = (block @ regression.basis)[:, :-1], solution.stages
+    return EquationOLS(
+        solution,
+        design @ stages.fit.root,
+        resids,
+        raw_norm,
+        design @ stages.instruments,
+    )
+
+
+def instruments_of(stages: Sequence[EquationOLS]) -> list[Floats]:
+    """List each equation's instruments, which without brackets are its regressors."""
+    return [s.basis if s.instruments is None else s.instruments for s in stages]
+
+
+def _products(stages: Sequence[EquationOLS], resids: Floats) -> CrossProducts:
+    products = CrossProducts.of([stage.basis for stage in stages], resids)
+    if all(stage.instruments is None for stage in stages):
+        return products
+    each = instruments_of(stages)
+    loads = linalg.block_diag(
+        *(z.T @ s.basis for z, s in zip(each, stages, strict=True))
+    )
+    moments = CrossProducts.of(each, resids)
+    return InstrumentedProducts(**vars(products), moments=moments, loads=loads)
 
 
 def require_regular(
@@ -152,9 +185,9 @@ def solve_system(
     scale = np.sqrt(squares(resids) / len(resids))
     scale[scale == 0] = 1
     resids /= scale
-    products = CrossProducts.of([stage.basis for stage in stages], resids)
-    start = np.concatenate([stage.solution.coef for stage in stages])
-    lift = linalg.block_diag(*(stage.solution.root for stage in stages))
+    products, own = _products(stages, resids), [stage.solution for stage in stages]
+    start = np.concatenate([each.coef[each.shown] for each in own])
+    lift = linalg.block_diag(*(each.root[each.shown] for each in own))
     lift *= scale[products.equation]
     bound = None
     if rules is not None:

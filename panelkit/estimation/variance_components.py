@@ -9,17 +9,19 @@ every trace is a product of the factors of PX and of the group sums Z'PX.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ..algebra import Floats
 from ..algebra.absorb import crosstab
 from ..algebra.factor import Factor, LeastSquares, least_squares
-from ..errors import PanelError, listing
+from ..errors import PanelError, listing, warn
 from ..sample.panel import Panel
-from .blocks import noise_in
+from .blocks import centred, noise_in
 from .decomposition import Decomposition, about, decompose
 from .layout import Layout
+from .regression import Regression
 from .within import WithinFit, fit_within
 
 ERROR = "idiosyncratic"
@@ -66,22 +68,39 @@ class Strata:
         """All the variation."""
         return next(iter(self.splits.values())).pooled
 
+    @property
+    def as_pooled(self) -> Regression:
+        """The pooled regression, without another pass over the rows."""
+        centre = self.panel.centre
+        rows = self.panel.shards.later(partial(centred, centre=centre))
+        return Regression(self.panel, rows, self.pooled, self.layout, centre)
+
+    def design(self, factor: Factor) -> tuple[Factor, Floats]:
+        """Return the factor of some stratum's design, and its columns' noise."""
+        design = factor.times(self.layout.basis(self.panel.centre))
+        rows = factor.norms[0] / np.sqrt(self.panel.nobs)
+        return design, noise_in(design, rows * self.panel.raw_norms)
+
     def regress(self, factor: Factor) -> tuple[Floats, Floats]:
         """Return the residual and the whitener of a regression on some stratum."""
-        basis = self.layout.basis(self.panel.centre)
-        design = factor.times(basis)
-        rows = factor.norms[0] / np.sqrt(self.panel.nobs)
-        fit = least_squares(design, noise_in(design, rows * self.panel.raw_norms))
+        basis, fit = (
+            self.layout.basis(self.panel.centre),
+            least_squares(*self.design(factor)),
+        )
         return basis @ fit.residual, basis[:, :-1] @ fit.root
 
     def require_within_variation(self) -> None:
         """Refuse data from which the idiosyncratic variance cannot be told."""
-        if self.within_df < 1:
+        self.require_error(self.within_df, self.within_fit.resid_ss)
+
+    def require_error(self, freedom: int, resid_ss: float) -> None:
+        """Refuse a within regression that leaves nothing."""
+        if freedom < 1:
             raise PanelError(
                 "The idiosyncratic variance cannot be estimated: the within regression "
                 "has no residual degrees of freedom. Use PooledOLS, or pass variances=."
             )
-        if self.within_fit.resid_ss <= self.panel.rounding_ss:
+        if resid_ss <= self.panel.rounding_ss:
             raise PanelError(
                 f"The effects and regressors explain {self.panel.recipe.response!r} "
                 "exactly, so there is no idiosyncratic variance. Use PanelOLS."
@@ -117,7 +136,8 @@ def _require_varying(strata: Strata) -> None:
         )
 
 
-def _between_df(strata: Strata, key: str, rank: int) -> int:
+def between_df(strata: Strata, key: str, rank: int) -> int:
+    """Return the between regression's residual degrees of freedom, if it has any."""
     freedom = strata.panel.levels(key) - rank
     if freedom < 1:
         raise PanelError(
@@ -132,7 +152,7 @@ def _stata(strata: Strata) -> Components:
     ((key, parts),) = strata.splits.items()
     error = strata.within_fit.resid_ss / strata.within_df
     residual, whitener = strata.regress(parts.between.equal)
-    mean_square = parts.between.equal.ss(residual) / _between_df(
+    mean_square = parts.between.equal.ss(residual) / between_df(
         strata, key, whitener.shape[1]
     )
     sizes = strata.panel.sizes(key)
@@ -158,7 +178,7 @@ def _simple(strata: Strata, method: str) -> Components:
             residual, whitener = strata.regress(parts.between.weighted)
             slopes = whitener.shape[1] - strata.layout.has_constant
         form = _centred_ss(parts.between.weighted, residual)
-        eigenvalue = form / _between_df(strata, key, 1 + slopes)
+        eigenvalue = form / between_df(strata, key, 1 + slopes)
         components[key] = (eigenvalue - error) * panel.levels(key) / panel.nobs
     return {**components, ERROR: error}
 
@@ -178,7 +198,7 @@ def _nerlove(strata: Strata) -> Components:
             effects, rows = table @ residual[1:], shard.sample.keys[key].groups.counts
             spread = float(rows @ (effects - np.average(effects, weights=rows)) ** 2)
         components[key] = (
-            spread / panel.nobs * panel.levels(key) / _between_df(strata, key, 1)
+            spread / panel.nobs * panel.levels(key) / between_df(strata, key, 1)
         )
     return {**components, ERROR: strata.within_fit.resid_ss / panel.nobs}
 
@@ -237,7 +257,7 @@ def _between_form(
 ) -> tuple[float, Floats]:
     factor, own = strata.splits[key].between.weighted, method == "swamy-arora"
     residual, whitener = strata.regress(factor if own else strata.pooled)
-    _between_df(strata, key, whitener.shape[1] if own else 1)
+    between_df(strata, key, whitener.shape[1] if own else 1)
     projected, traces = factor.r @ whitener, _raw_traces(strata, key)
     traces[-1] -= np.square(projected).sum()
     for c, other in enumerate(strata.splits):
@@ -271,3 +291,24 @@ def _trace(a: Floats, b: Floats) -> float:
 def _mean_size(panel: Panel, key: str) -> float:
     """The size of a row's group, averaged over the rows."""
     return sum(count * size**2 for size, count in panel.sizes(key).items()) / panel.nobs
+
+
+def component_notes(
+    panel: Panel, components: Components, converged: bool
+) -> tuple[str, ...]:
+    """Warn of components that are not positive, and of a failed search."""
+    notes = [
+        f"The {panel.key_name(key)} variance component was "
+        + (
+            f"negative ({value:.4g}), and is set to zero."
+            if value
+            else "estimated as zero."
+        )
+        for key, value in components.items()
+        if value <= 0
+    ]
+    if not converged:
+        notes.append("The likelihood search did not converge.")
+    for note in notes:
+        warn(note)
+    return tuple(notes)

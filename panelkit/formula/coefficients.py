@@ -6,11 +6,14 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
+from ..algebra import Bools
 from .parsing import term_name
-from .quoting import display, quote
-from .syntax import canonical
+from .quoting import canonical, display, quote
 from .terms import Term
 
+EXOGENOUS, ENDOGENOUS, INSTRUMENT = "exogenous", "endogenous", "instrument"
 Identity = frozenset[tuple[str, str]]
 
 
@@ -41,6 +44,7 @@ class Coefficient:
     referenced: bool = False  # whether a factor of that term states its reference
     summary: str = ""  # such as "mean", for a column that a model derives
     equation: str | None = None
+    role: str = EXOGENOUS
 
     @classmethod
     def named(cls, name: str) -> Coefficient:
@@ -93,3 +97,8 @@ INTERCEPT = Coefficient()
 def names_of(coefficients: Iterable[Coefficient]) -> list[str]:
     """List some coefficients' names."""
     return [each.name for each in coefficients]
+
+
+def in_role(coefficients: Iterable[Coefficient], *roles: str) -> Bools:
+    """Mark the coefficients that have one of some roles."""
+    return np.array([each.role in roles for each in coefficients], dtype=bool)

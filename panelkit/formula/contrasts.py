@@ -17,7 +17,7 @@ from ..errors import PanelError, listing
 from ..frame.columns import looks_numeric
 from ..frame.labels import code as code_labels
 from ..frame.labels import locate
-from .coefficients import Coefficient, Part, names_of
+from .coefficients import ENDOGENOUS, INSTRUMENT, Coefficient, Part, names_of
 from .parsing import Formula, term_name
 from .quoting import display
 from .scope import Scope
@@ -140,7 +140,17 @@ def make_coder(
             "The column 'Intercept' clashes with the formula's own. Add '0 +'."
         )
     blanks = {code: _blank(code, shapes[code], scope) for code in formula.factors}
-    found = _coded(formula.terms, formula.intercept, shapes, blanks)
+
+    def beside(terms: tuple[Term, ...], role: str) -> list[tuple[Coefficient, Product]]:
+        """Code some terms after the exogenous ones, and put their columns last."""
+        both = _coded(formula.terms + terms, formula.intercept, shapes, blanks)
+        own = [(replace(c, role=role), how) for c, how in both if c.term in terms]
+        return [pair for pair in both if pair[0].term not in terms] + own
+
+    found = beside(formula.endogenous, ENDOGENOUS)
+    if formula.instruments:
+        excluded = beside(formula.instruments, INSTRUMENT)
+        found += [pair for pair in excluded if pair[0].role == INSTRUMENT]
     coefficients = tuple(coefficient for coefficient, _ in found)
     every = pd.Index(["Intercept"] * formula.intercept + names_of(coefficients))
     if not every.is_unique:
@@ -266,13 +276,14 @@ def _contrasts(blank: Part, contrast: Any) -> tuple[list[Part], list[Any]]:
 
 
 def _check_size(formula: Formula, shapes: dict[str, Shape], rows: int) -> None:
-    for term in formula.terms:  # patsy tries every subset of a term's factors
+    terms = formula.terms + formula.endogenous + formula.instruments
+    for term in terms:  # patsy tries every subset of a term's factors
         if sum(shapes[code].levels is not None for code in term) > _MOST_CROSSED:
             raise PanelError(
                 f"A term can cross at most {_MOST_CROSSED} categorical variables. "
                 f"Absorb it instead: 'y ~ x | {term_name(term)}' with PanelOLS."
             )
-    widths = {t: math.prod(shapes[code].width for code in t) for t in formula.terms}
+    widths = {t: math.prod(shapes[code].width for code in t) for t in terms}
     total = sum(widths.values())
     if total > MAX_COLUMNS or (total > _WIDE and total * rows > MAX_CELLS):
         widest = max(widths, key=widths.__getitem__)

@@ -9,8 +9,7 @@ from itertools import pairwise
 
 from ..errors import unknown
 from .coefficients import Coefficient, Part
-from .quoting import without_backticks
-from .syntax import canonical
+from .quoting import canonical, without_backticks
 
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from patsy import PatsyError
@@ -10,7 +10,7 @@ from patsy.infix_parser import Operator
 from patsy.parse_formula import parse_formula
 
 from ..errors import PanelError
-from .quoting import display, without_backticks
+from .quoting import canonical, display, without_backticks
 from .terms import Node, Term, expand_terms, source_of
 
 KEYWORDS = {"EntityEffects": "entity", "FixedEffects": "entity", "TimeEffects": "time"}
@@ -25,11 +25,14 @@ class Formula:
     terms: tuple[Term, ...]
     intercept: bool
     effects: tuple[Term, ...] = ()
+    endogenous: tuple[Term, ...] = ()  # which are not among the terms
+    instruments: tuple[Term, ...] = ()  # the excluded ones
 
     @property
     def factors(self) -> list[str]:
-        """The code of each regressor's factor, once."""
-        return list(dict.fromkeys(code for term in self.terms for code in term))
+        """The code of each factor of a regressor or an instrument, once."""
+        terms = self.terms + self.endogenous + self.instruments
+        return list(dict.fromkeys(code for term in terms for code in term))
 
     @property
     def codes(self) -> list[str]:
@@ -44,7 +47,7 @@ def term_name(term: Term) -> str:
 
 
 def parse(text: object) -> Formula:
-    """Parse ``responses ~ terms | effects``."""
+    """Parse ``responses ~ terms + [endogenous ~ instruments] | effects``."""
     if not isinstance(text, str):
         raise PanelError(
             f"The formula must be text such as 'y ~ x', not {type(text).__name__}."
@@ -83,6 +86,11 @@ def _parse(text: str) -> Formula:
 
 def _read(text: str, tree: Node) -> Formula:
     *left, right = tree.args
+    stages = []
+    if left and left[0].type == "~" and left[0].args[-1].type == "|":  # as in fixest
+        *left, before = left[0].args
+        stages.append((before.args[1], right))
+        right = before.args[0]
     absorbed: tuple[Term, ...] = ()
     if right.type == "|":
         right, after = right.args
@@ -96,17 +104,69 @@ def _read(text: str, tree: Node) -> Formula:
                 f"{term_name(term)} is not an effect that can be absorbed. Write "
                 "interacted effects after '|', as in 'y ~ x | industry:year'."
             )
-    responses = _responses(left[0]) if left else ()
-    for response in responses:
-        if (response,) in terms:
-            raise PanelError(f"{display(response)!r} is on both sides of the formula.")
-    return Formula(
+    brackets = [term for term in terms if len(term) == 1 and _is_stage(term[0])]
+    stages += [_stage(code) for (code,) in brackets]
+    terms = tuple(term for term in terms if term not in brackets)
+    formula = Formula(
         text,
-        responses,
+        _responses(left[0]) if left else (),
         tuple(term for term in terms if term[0] not in KEYWORDS),
         intercept is not False,
         (*(term for term in terms if term[0] in KEYWORDS), *absorbed),
     )
+    formula = _with_instruments(formula, stages) if stages else formula
+    for response in formula.responses:
+        if (response,) in formula.terms + formula.endogenous + formula.instruments:
+            raise PanelError(f"{display(response)!r} is on both sides of the formula.")
+    return formula
+
+
+def _is_stage(code: str) -> bool:
+    return code.startswith("[") and code.endswith("]") and "~" in code
+
+
+def _stage(code: str) -> tuple[Node, Node]:
+    sides = _tree(code[1:-1]).args
+    if len(sides) != 2:
+        raise PanelError(
+            f"{display(code)} needs the endogenous terms before '~' and their "
+            "instruments after it."
+        )
+    return sides[0], sides[1]
+
+
+def _with_instruments(formula: Formula, stages: list[tuple[Node, Node]]) -> Formula:
+    if len(stages) > 1:
+        raise PanelError(
+            "Give all the instruments once, since each serves every endogenous term: "
+            "'y ~ x + [w1 + w2 ~ z1 + z2]'."
+        )
+    endogenous, instruments = map(expand_terms, stages[0])
+    named = endogenous.terms + instruments.terms
+    odd = endogenous.intercept is not None or instruments.intercept not in (
+        None,
+        formula.intercept,
+    )
+    if odd or not endogenous.terms or any(KEYWORDS.keys() & term for term in named):
+        raise PanelError(
+            "The instruments' part takes variables only, as in '[w ~ z]'. The "
+            "intercept and the effects belong to the formula around it."
+        )
+    roles = {
+        "an exogenous regressor": formula.terms,
+        "endogenous": endogenous.terms,
+        "an instrument": instruments.terms,
+    }
+    seen: dict[frozenset[str], str] = {}
+    for role, terms in roles.items():
+        for term in terms:
+            first = seen.setdefault(frozenset(map(canonical, term)), role)
+            if first != role:
+                raise PanelError(
+                    f"{term_name(term)!r} is both {first} and {role}. List it once: "
+                    "exogenous regressors instrument themselves."
+                )
+    return replace(formula, endogenous=endogenous.terms, instruments=instruments.terms)
 
 
 def _responses(node: Node) -> tuple[str, ...]:
@@ -117,6 +177,8 @@ def _responses(node: Node) -> tuple[str, ...]:
             waiting.extend(reversed(part.args))
         elif part.type == "PYTHON_EXPR":
             found.append(expand_terms(part).terms[0][0])
+        elif part.type == "~":
+            expand_terms(part)  # which says where instruments go
         else:
             raise PanelError(
                 f"The left side {source_of(node)!r} is not a response. For arithmetic, "

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import ast
 import re
+from functools import lru_cache
 
 _QUOTED = re.compile(r"""("(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')|`([^`]+)`""")
 
@@ -34,3 +36,26 @@ def display(code: str) -> str:
 def without_backticks(text: str) -> str:
     """Replace each name in backticks by its `quote`."""
     return _QUOTED.sub(lambda m: m[1] or quote(m[2]), text)
+
+
+class _Unquoter(ast.NodeTransformer):
+    """Spells every reference to a column in one way."""
+
+    def visit_Name(self, node: ast.Name) -> ast.AST:
+        return ast.Name(node.id if unquote(node.id) else quote(node.id))
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        if getattr(node.func, "id", "") == "Q" and len(node.args) == 1:
+            if isinstance(node.args[0], ast.Constant):
+                return ast.Name(quote(str(node.args[0].value)))
+        return self.generic_visit(node)
+
+
+@lru_cache(maxsize=4096)
+def canonical(code: str) -> str:
+    """Spell a factor's code without regard to spaces and kinds of quotes."""
+    try:
+        tree = ast.parse(code.strip(), mode="eval").body
+    except (SyntaxError, ValueError):
+        return quote(code)
+    return ast.unparse(_Unquoter().visit(tree))

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import ast
-from functools import lru_cache
+import re
 from typing import Any
 
 from ..errors import PanelError
-from .quoting import display, quote, unquote
+from .quoting import canonical, display, quote
 from .scope import Scope
 
 _HANDLES_MISSING = {"fillna", "isna", "isnull", "notna", "notnull", "combine_first"}
@@ -29,6 +29,12 @@ def syntax(code: str) -> ast.expr:
     try:
         tree = ast.parse(code, mode="eval").body
     except (SyntaxError, ValueError):
+        if re.search(r"\[.*~.*\]", code):
+            raise PanelError(
+                f"The instruments in {display(code)!r} are misplaced. Their bracket is "
+                "a term by itself, before any '|': 'y ~ x + [w + w:x ~ z + z:x] | "
+                "firm'."
+            ) from None
         raise PanelError(
             f"Cannot read {display(code)!r} in the formula. Quote a column name that "
             "has spaces or symbols, or is a Python keyword, as in `my column`."
@@ -55,29 +61,6 @@ def not_a_power(text: str) -> PanelError:
         f"'^' in {text!r} is not a power in Python. Write I(x**2) for a square, or a:b "
         "for an interaction, such as industry:year after '|'."
     )
-
-
-class _Unquoter(ast.NodeTransformer):
-    """Spells every reference to a column in one way."""
-
-    def visit_Name(self, node: ast.Name) -> ast.AST:
-        return ast.Name(node.id if unquote(node.id) else quote(node.id))
-
-    def visit_Call(self, node: ast.Call) -> ast.AST:
-        if getattr(node.func, "id", "") == "Q" and len(node.args) == 1:
-            if isinstance(node.args[0], ast.Constant):
-                return ast.Name(quote(str(node.args[0].value)))
-        return self.generic_visit(node)
-
-
-@lru_cache(maxsize=4096)
-def canonical(code: str) -> str:
-    """Spell a factor's code without regard to spaces and kinds of quotes."""
-    try:
-        tree = ast.parse(code.strip(), mode="eval").body
-    except (SyntaxError, ValueError):
-        return quote(code)
-    return ast.unparse(_Unquoter().visit(tree))
 
 
 def _crosses_entities(callee: ast.expr) -> bool:
@@ -153,3 +136,22 @@ def subject(code: str) -> ast.expr:
 def is_plain(code: str) -> bool:
     """Whether a factor is one column as it stands, with or without C(...)."""
     return isinstance(subject(code), ast.Name)
+
+
+def without_lag(code: str) -> str:
+    """Spell a factor canonically, less any lags around the whole of it."""
+    tree = subject(code)
+    while isinstance(tree, ast.Call) and getattr(tree.func, "id", "") == quote("lag"):
+        tree = shift_arguments(tree, display(code))[0]
+    return ast.unparse(tree)
+
+
+def contains(code: str, inner: str) -> bool:
+    """Whether some canonical code is part of a factor's."""
+    nodes = ast.walk(subject(code))
+    return any(ast.unparse(n) == inner for n in nodes if isinstance(n, ast.expr))
+
+
+def looks_back(code: str) -> bool:
+    """Whether a factor takes a lag or a difference."""
+    return any(contains(code, quote(name)) for name in ("lag", "diff"))

@@ -55,12 +55,15 @@ class Evidence:
     bandwidth: Callable[[int], float] = rule_of_thumb
     is_panel: bool = False  # and not a system
     has_leverages: bool = False  # whether the small-sample covariances are defined
+    repairs: bool = True  # whether to mend an indefinite multiway meat
 
 
 def without_leverages(regression: Regression) -> str:
     """Say why a regression has no small-sample inference, if it has none."""
     if regression.panel.shards.partitioned:
         return "it needs the rows in memory, not in a Dask frame"
+    if regression.instrumented:
+        return "it is not defined with instruments"
     if regression.panel.parent is not None:
         return POOLED_WITHIN_RANDOM
     if len(regression.random) > 1:

@@ -22,6 +22,7 @@ from ..sample.shards import Shards
 from .cautions import with_cautions
 from .conventions import SMALL_SAMPLE, CovarianceSpec
 from .evidence import Evidence, evidence_of
+from .hypothesis import HypothesisTest
 from .sandwich import estimate
 from .small_sample import small_sample
 
@@ -45,6 +46,13 @@ class Estimation(NamedTuple):
     regression: Regression
     solution: Solution
     spec: CovarianceSpec
+
+
+class Strength(NamedTuple):
+    """What the excluded instruments explain in a first stage."""
+
+    test: HypothesisTest
+    partial_rsquared: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,11 +80,17 @@ class Fit:
     estimation: Estimation | None = None  # None for an average of regressions
     group_rows: Shards[Residuals] | None = None  # those regressions' own residuals
     period_means: bool = False  # whether they were swept out of those
+    strength: Strength | None = None  # set if this is a first stage
 
     @property
     def absorption(self) -> Absorption | None:
         """The fixed effects, if any."""
         return self.estimation.regression.absorption if self.estimation else None
+
+    @property
+    def instrumented(self) -> bool:
+        """Whether it was fitted in two stages."""
+        return self.estimation is not None and self.estimation.regression.instrumented
 
     @property
     def essential_effects(self) -> tuple[str, ...]:
@@ -142,11 +156,11 @@ def infer(
         regression, solved, solution.whitener, root, solution.resid_ss
     )
     shown = list(compress(layout.coefficients, solution.shown))
-    notes = omission_notes(layout.columns, solution.kept)
+    notes = omission_notes(layout.columns, solution.usable)
     if solution.resid_ss <= panel.rounding_ss:
         notes += ("The model fits exactly, so its standard errors are rounding error.",)
     return Fit(
-        title=title,
+        title=title + ", with instruments" * panel.instrumented,
         panel=panel.parent or panel,
         layout=layout,
         shown=solution.shown,

@@ -12,6 +12,8 @@ from ..algebra import Floats
 from ..report.content import CHI2, Cell, Content, Grid, fixed, plain
 from ..report.table import Summarised
 
+NOT_LEAST_SQUARES = "sums of squares cannot be compared under instrumental variables"
+
 
 @dataclass(frozen=True, repr=False)
 class HypothesisTest(Summarised):

@@ -155,7 +155,7 @@ def _definite(
     meat: Floats, evidence: Evidence, convention: Convention
 ) -> tuple[Floats, tuple[str, ...]]:
     """Repair a multiway meat that is not positive semi-definite."""
-    if len(evidence.clusters) == 1 or clipped(meat) is None:
+    if len(evidence.clusters) == 1 or not evidence.repairs or clipped(meat) is None:
         return meat, ()
     # A constant added back to demeaned data scores zero in every absorbed group, so its
     # own entry is often too small. Repairing that must not disturb the slopes.

@@ -9,8 +9,9 @@ import pandas as pd
 
 from ..algebra import Floats
 from ..algebra.groups import Groups
+from ..algebra.systems import InstrumentedProducts
 from ..estimation.blocks import weigh
-from ..estimation.sur import Plan, SystemSolution
+from ..estimation.sur import Plan, SystemSolution, instruments_of
 from ..frame.chronology import time_order
 from ..frame.labels import Key
 from ..sample.shards import Shards
@@ -66,8 +67,7 @@ def _evidence(
     """Score each row of the system, over all its equations."""
     rows, equation = len(system.index), solution.products.equation
     root, whitener = _bread(solution, plan)
-    pull = solution.resids @ solution.weight if plan.gls else solution.resids
-    scores = np.hstack([stage.basis for stage in solution.stages]) * pull[:, equation]
+    scores = unscaled = _scores(solution, plan)
     if spec.debiased and spec.kind != "hc0":
         inflation = np.sqrt(rows / (rows - np.bincount(equation)[equation]))
         restricted = whitener.shape[1] < len(whitener)
@@ -78,9 +78,10 @@ def _evidence(
     time, clusters = system.keys.get("time", in_order), system.clusters(spec.clusters)
 
     def bandwidth(_: int) -> float:
-        raw = (
-            np.hstack([_design(each) for each in system.equations]) * pull[:, equation]
-        )
+        raw = unscaled
+        if not system.instrumented:
+            pull = solution.resids @ solution.weight if plan.gls else solution.resids
+            raw = np.hstack([_design(e) for e in system.equations]) * pull[:, equation]
         sums = time.groups.sums(raw)
         return plug_in(sums[time_order(time.labels)], spec.kernel)
 
@@ -88,6 +89,16 @@ def _evidence(
     shard = Scored(Scores(scores, np.ones(rows), whitener), keys)
     names = {key: cluster.name for key, cluster in clusters.items()}
     return Evidence(Shards(shard), root, 1.0, Freedom(rows, 0), names, bandwidth)
+
+
+def _scores(solution: SystemSolution, plan: Plan) -> Floats:
+    products, resids = solution.products, solution.resids
+    bases = np.hstack(instruments_of(solution.stages))
+    if isinstance(products, InstrumentedProducts):
+        pull = products.pull(solution.weight) if plan.gls else products.loads
+        return np.asarray(bases * resids[:, products.moments.equation] @ pull)
+    pull = resids @ solution.weight if plan.gls else resids
+    return np.asarray(bases * pull[:, products.equation])
 
 
 def _design(equation: Equation) -> Floats:

@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from ..algebra import Floats
+from ..algebra import Bools, Floats
 from ..algebra.factor import Factor, independent
 from ..algebra.restrictions import Restrictions
+from ..estimation.layout import Layout, slope_rules
 from .covariance import Covariance
 from .hypothesis import HypothesisTest
 
@@ -94,3 +95,9 @@ def _caution(covariance: Covariance, count: int) -> str:
 def zeros(matrix: Floats) -> Restrictions:
     """The rules that each row's combination is zero."""
     return Restrictions(matrix, np.zeros(len(matrix)), ("",) * len(matrix))
+
+
+def all_slopes(layout: Layout, shown: Bools) -> Restrictions:
+    """The rules that the fit is a constant, over the coefficients that are shown."""
+    matrix = slope_rules(layout)[:, shown]
+    return zeros(matrix[matrix.any(axis=1)])

@@ -82,7 +82,9 @@ class SingleEquation(Model, ModelSpellings):
     _options: ClassVar[type] = SampleOptions
     _keys: tuple[str, ...] = ("entity",)  # those that it cannot do without
     _runs_on_dask: ClassVar[bool] = False
-    _drop_absorbed = _weighted = False
+    _takes_instruments: ClassVar[bool] = False
+    _takes_effects: ClassVar[bool] = False
+    _drop_absorbed = _weighted = _instrumented = False
     _read_dask: Callable[[], Panel] | None = None
 
     def __init__(self, dependent: Any, exog: Any = None, **options: Any) -> None:
@@ -130,6 +132,7 @@ class SingleEquation(Model, ModelSpellings):
         request = self._request(formula, options)
         self._drop_absorbed = flag("drop_absorbed", options.get("drop_absorbed", False))
         self._weighted = request.weights is not None
+        self._instrumented = bool(formula.endogenous)
         flag("check_rank", options.get("check_rank", True))
         progress = options.get("progress")
         progress = None if progress is None else flag("progress", progress)
@@ -147,15 +150,21 @@ class SingleEquation(Model, ModelSpellings):
         """Check the formula and the options against the model."""
         self._check_options(options)
         model = type(self).__name__
-        if formula.effects and "other_effects" not in self._options.__annotations__:
+        if formula.effects and not self._takes_effects:
             written = listing(map(term_name, formula.effects))
             raise PanelError(f"{model} cannot absorb {written}. {self._instead}")
+        if formula.endogenous and not self._takes_instruments:
+            raise PanelError(
+                f"{model} takes no instruments in its formula. PooledOLS, PanelOLS, "
+                "BetweenOLS, FirstDifferenceOLS, RandomEffects and SUR do. The dynamic "
+                "models have gmm= and instruments=."
+            )
         sample = {
             name: options[name] for name in options.keys() & KeyOptions.__annotations__
         }
         request = self._specify(Request(formula, **sample), options)
         absorbs = request.formula.effects or request.other_effects is not None
-        if not (formula.terms or formula.intercept or absorbs):
+        if not (formula.factors or formula.intercept or absorbs):
             raise PanelError("The model has nothing to estimate. Add a regressor.")
         return request
 

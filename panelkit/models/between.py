@@ -17,7 +17,7 @@ from .base import ByKey
 class BetweenOLS(ByKey):
     """Least squares on group means."""
 
-    _runs_on_dask = True
+    _runs_on_dask = _takes_instruments = True
     _refused = dict.fromkeys(
         ("kernel", "autocorrelated"),
         "its rows are group means, not series within entities",

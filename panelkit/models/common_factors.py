@@ -42,8 +42,7 @@ class CommonCorrelatedEffects(Averaging):
     def _complete(self, panel: Panel) -> Panel:
         panel = super()._complete(panel)
         solve(pooled(panel), drop=None)
-        formula = replace(panel.recipe.formula, intercept=False)
-        return replace(panel, recipe=replace(panel.recipe, formula=formula))
+        return panel.without_intercept()
 
     @spelt_out(CovarianceOptions)
     def fit(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Unpack
 
+from ..diagnostics.dynamic import lags_response
 from ..errors import counted, warn
 from ..estimation.differences import first_differences
 from ..estimation.solver import solve
@@ -20,6 +21,7 @@ class FirstDifferenceOLS(SingleEquation):
     changes, labelled by the later row. Fitted values are x'b in levels.
     """
 
+    _takes_instruments = True
     _keys = ("entity", "time")
     _instead = (
         "Differencing removes entity effects already. For time effects, add C(year) "
@@ -43,7 +45,9 @@ class FirstDifferenceOLS(SingleEquation):
         regression = first_differences(self._sample(spec))
         solution = solve(regression, self._drop_absorbed)
         fit = infer(regression, solution, spec, "First-difference OLS")
-        return FirstDifferenceResults(self, fit.noting(*_gap_notes(fit)))
+        return FirstDifferenceResults(
+            self, fit.noting(*_gap_notes(fit), *_lag_notes(fit))
+        )
 
 
 def _gap_notes(fit: Fit) -> list[str]:
@@ -56,3 +60,11 @@ def _gap_notes(fit: Fit) -> list[str]:
     )
     warn(note)
     return [note]
+
+
+def _lag_notes(fit: Fit) -> list[str]:
+    note = (
+        "Caution: a differenced lag of the response is correlated with the differenced "
+        "error, so these estimates are biased. See pk.ArellanoBond."
+    )
+    return [note] * lags_response(fit.panel, fit.coefficients)

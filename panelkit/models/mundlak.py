@@ -51,7 +51,7 @@ class Mundlak(RandomEffects):
     means, named ``time_mean(x)``; if unbalanced, each mean is net of the other effect.
     """
 
-    _runs_on_dask = False
+    _runs_on_dask = _takes_instruments = False
     _title = "Mundlak correlated random effects"
 
     def _complete(self, panel: Panel) -> Panel:

@@ -26,7 +26,7 @@ class PooledOLS(SingleEquation):
     """
 
     _keys = ()
-    _runs_on_dask = _has_leverages = True
+    _runs_on_dask = _has_leverages = _takes_instruments = True
 
     @spelt_out(CovarianceOptions)
     def fit(self, **options: Unpack[CovarianceOptions]) -> PanelResults:

@@ -9,19 +9,25 @@ from typing import Any, Literal, Self, Unpack
 import numpy as np
 import pandas as pd
 
-from ..errors import PanelError, flag, in_words, listing, one_of, warn
+from ..errors import PanelError, flag, in_words, listing, one_of
 from ..estimation.gls import Crossing, whiten
 from ..estimation.layout import panel_layout
 from ..estimation.likelihood import by_likelihood
+from ..estimation.random_instruments import by_two_stages, error_components
 from ..estimation.solver import solve
-from ..estimation.variance_components import ERROR, Components, Strata, by_moments
+from ..estimation.variance_components import (
+    ERROR,
+    Components,
+    Strata,
+    by_moments,
+    component_notes,
+)
 from ..formula.parsing import parse
 from ..frame.keys import EFFECTS
 from ..inference.fit import infer
 from ..options import CovarianceOptions, Data, SampleOptions, spelt_out
 from ..results.random import ErrorStructure, RandomEffectsResults
 from ..sample.build import Request
-from ..sample.panel import Panel
 from .base import SingleEquation
 
 _METHODS = {
@@ -51,7 +57,7 @@ class RandomEffects(SingleEquation):
     7089.8
     """
 
-    _runs_on_dask = _has_leverages = True
+    _runs_on_dask = _has_leverages = _takes_instruments = True
     _title = "Random effects"
     _instead = "Choose its effects with effects='entity', 'time' or 'twoway'."
 
@@ -94,6 +100,7 @@ class RandomEffects(SingleEquation):
         method: str = "swamy-arora",
         small_sample: bool | None = None,
         variances: Mapping[str, float] | pd.Series | None = None,
+        iv_method: Literal["g2sls", "ec2sls"] | None = None,
         **options: Unpack[CovarianceOptions],
     ) -> RandomEffectsResults:
         """Estimate the variance components, then the coefficients.
@@ -108,6 +115,9 @@ class RandomEffects(SingleEquation):
             default is False for one-way Swamy-Arora and True otherwise.
         variances : dict or Series, optional
             Known components, by ``"entity"``, ``"time"`` and ``"idiosyncratic"``.
+        iv_method : {"g2sls", "ec2sls"}, optional
+            With instruments: transform them like the regressors, the default, or use
+            their deviations and their means apart, as Baltagi does.
         **options
             See `CovarianceOptions`.
 
@@ -119,6 +129,7 @@ class RandomEffects(SingleEquation):
         known = None if variances is None else _known(variances, self._keys, method)
         method = method if known is None else _KNOWN
         exact = self._small_sample(method, small_sample)
+        stages = self._iv_method(iv_method, method)
         spec = self._covariance(options, debiased=method != "ml")
         panel = self._sample(spec)
         strata = Strata.of(panel, panel_layout(panel), self._keys)
@@ -126,17 +137,34 @@ class RandomEffects(SingleEquation):
         components, converged = (
             (known, True) if known else _estimate(strata, crossing, method, exact)
         )
-        notes = _notes(panel, components, converged) if known is None else ()
+        notes = component_notes(panel, components, converged) if known is None else ()
         components = {key: max(value, 0.0) for key, value in components.items()}
-        gls = whiten(strata, components, crossing)
+        added = error_components(strata, components) if stages == "EC2SLS" else None
+        gls = whiten(strata, components, crossing, added)
         solution = solve(gls.regression, self._drop_absorbed)
         names = in_words([panel.key_name(key) for key in self._keys])
-        title = f"{self._title}: {names} ({_METHODS.get(method, method)})"
+        how = ", ".join(filter(None, [_METHODS.get(method, method), stages]))
+        title = f"{self._title}: {names} ({how})"
         fit = infer(gls.regression, solution, spec, title).noting(*notes)
         errors = ErrorStructure(
             components, known is None, converged, strata.within, gls
         )
         return RandomEffectsResults(self, fit, errors)
+
+    def _iv_method(self, given: str | None, method: str) -> str:
+        """Name the two-stage estimator, if any, and refuse what it cannot honour."""
+        if not self._instrumented:
+            if given is not None:
+                raise PanelError(
+                    "iv_method needs instruments, as in 'y ~ x + [w ~ z]'."
+                )
+            return ""
+        if self._weighted or self._keys[1:] or method not in ("swamy-arora", _KNOWN):
+            raise PanelError(
+                "With instruments, random effects are one-way and unweighted, with "
+                "Swamy-Arora's components or variances=."
+            )
+        return one_of("iv_method", given or "g2sls", ("g2sls", "ec2sls")).upper()
 
     def _small_sample(self, method: str, given: bool | None) -> bool:
         """Settle the option, and refuse what the method cannot honour."""
@@ -183,6 +211,9 @@ def _known(variances: Any, keys: tuple[str, ...], method: str) -> Components:
 def _estimate(
     strata: Strata, crossing: Crossing | None, method: str, exact: bool
 ) -> tuple[Components, bool]:
+    if strata.panel.instrumented:
+        solve(strata.as_pooled, drop=True)  # says so if the instruments are too few
+        return by_two_stages(strata, weighted=exact), True
     strata.require_within_variation()
     for key in strata.splits:
         if strata.panel.levels(key) < 2:
@@ -199,21 +230,3 @@ def _estimate(
             "another method."
         )
     return components, True
-
-
-def _notes(panel: Panel, components: Components, converged: bool) -> tuple[str, ...]:
-    notes = [
-        f"The {panel.key_name(key)} variance component was "
-        + (
-            f"negative ({value:.4g}), and is set to zero."
-            if value
-            else "estimated as zero."
-        )
-        for key, value in components.items()
-        if value <= 0
-    ]
-    if not converged:
-        notes.append("The likelihood search did not converge.")
-    for note in notes:
-        warn(note)
-    return tuple(notes)

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..algebra import Floats
 from ..algebra.restrictions import Restrictions
-from ..algebra.systems import SingularError, inverse_root
+from ..algebra.systems import InstrumentedProducts, SingularError, inverse_root
 from ..compat.constructors import as_frame, translate_system, without_label
 from ..errors import PanelError, flag, listing, one_of, warn, whole
 from ..estimation.sur import Plan, SystemSolution, by_ols, require_regular, solve_system
@@ -30,6 +30,12 @@ from ..sample.build import Request
 from ..sample.systems import build_by_entity, build_system, read_equations
 from .system import SystemModel, checked, symmetric
 
+_TITLES = {
+    (True, False): "Seemingly unrelated regressions",
+    (False, False): "System OLS",
+    (True, True): "Three-stage least squares",
+    (False, True): "System two-stage least squares",
+}
 _WAY_OUT = "Drop an equation, or fit with full_cov=False or method='ols'."
 
 
@@ -160,9 +166,9 @@ class SUR(SystemModel):
         Parameters
         ----------
         method : {"gls", "ols"}, optional
-            Two-step feasible GLS by default.
+            Two-step feasible GLS by default. With instruments, 3SLS or else 2SLS.
         iterate : bool
-            Repeat to convergence, which gives maximum likelihood.
+            Repeat to convergence, which without instruments is maximum likelihood.
         iter_limit : int, optional
             The most steps; 1,000 by default.
         tol : float, optional
@@ -194,7 +200,7 @@ class SUR(SystemModel):
             require_regular(system, stages, _WAY_OUT, full, rules)
         solution = solve_system(stages, plan, rules)
         df = len(stages) * len(system.index) - solution.root.shape[1]
-        title = "Seemingly unrelated regressions" if plan.gls else "System OLS"
+        title = _TITLES[plan.gls, system.instrumented]
         fit = infer_system(system, solution, plan, spec, df, title)
         return SystemResults(
             self, replace(fit, notes=_notes(solution, plan, rules), rules=rules)
@@ -259,7 +265,7 @@ def _notes(
         notes.append("The error covariance is held diagonal.")
     if rules is not None:
         notes.append(f"Constraints: {listing(dict.fromkeys(rules.names), 12)}.")
-    elif plan.gls:
+    elif plan.gls and not isinstance(solution.products, InstrumentedProducts):
         spread = np.sqrt(solution.sigma.diagonal())
         unrelated = np.abs(solution.sigma) <= 1e-12 * spread * spread[:, None]
         if not plan.full_cov or (unrelated | solution.products.same_span()).all():

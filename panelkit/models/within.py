@@ -46,13 +46,14 @@ class PanelOLS(SingleEquation):
     0.3101 F(9, 188)
     """
 
-    _runs_on_dask = _has_leverages = True
+    _runs_on_dask = _has_leverages = _takes_instruments = True
     _instead = (
         "Name the effects in the formula, as in 'y ~ x + EntityEffects + TimeEffects'."
     )
 
     _options = WithinOptions
     _keys = ()
+    _takes_effects = True
 
     @classmethod
     @spelt_out(WithinOptions)

@@ -8,10 +8,10 @@ from collections.abc import Iterator, Sequence
 from typing import TypeVar
 
 _PATIENCE = 2  # seconds before the line appears
-Step = TypeVar("Step")
+Item = TypeVar("Item")
 
 
-def with_progress(steps: Sequence[Step], label: str) -> Iterator[Step]:
+def with_progress(steps: Sequence[Item], label: str) -> Iterator[Item]:
     """Yield some steps, and count them on a terminal."""
     start, shown = time.monotonic(), False
     for done, step in enumerate(steps):

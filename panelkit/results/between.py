@@ -2,10 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from ..algebra import Floats
 from ..algebra.groups import Means
+from ..estimation.between import between
 from ..estimation.decomposition import decompose
+from ..estimation.regression import Regression
+from ..inference.fit import Fit
 from ..report.content import R2
+from ..sample.panel import Panel
 from ..sample.rows import Sample
 from ..sample.shards import Shards
 from .profile import Measures
@@ -28,6 +34,12 @@ class BetweenResults(PanelResults):
             "rsquared_between": own,
             "rsquared_adj": adjusted,
         }
+
+    def _refitted(
+        self, panel: Panel, finish: Callable[[Regression], Fit]
+    ) -> PanelResults:
+        weighted = self._fit.rows.gather(lambda r: r.sample.weights is not None)[0]
+        return type(self)(self._model, finish(between(panel, self._fit.by, weighted)))
 
     def _headline(self) -> tuple[str, ...]:
         return "rsquared", "rsquared_within", "rsquared_overall"

@@ -2,7 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
+from ..estimation.differences import first_differences
+from ..estimation.regression import Regression
+from ..inference.fit import Fit
 from ..report.content import R2
+from ..sample.panel import Panel
 from .profile import Measures
 from .single import PanelResults
 
@@ -21,3 +27,8 @@ class FirstDifferenceResults(PanelResults):
             "rsquared": {f"{R2} of changes": "rsquared"},
             "rsquared_adj": {f"Adjusted {R2} of changes": "rsquared_adj"},
         }
+
+    def _refitted(
+        self, panel: Panel, finish: Callable[[Regression], Fit]
+    ) -> PanelResults:
+        return type(self)(self._model, finish(first_differences(panel)))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
@@ -10,12 +11,15 @@ import numpy as np
 import pandas as pd
 
 from ..algebra import Floats
-from ..estimation.layout import slope_rules
+from ..errors import in_words
+from ..formula.coefficients import INSTRUMENT
+from ..formula.parsing import term_name
 from ..formula.quoting import display, quote
 from ..inference.hypothesis import HypothesisTest, as_facts
 from ..inference.system_fit import SystemFit
-from ..inference.wald import ALL_ZERO, wald, zeros
+from ..inference.wald import ALL_ZERO, all_slopes, wald
 from ..report.content import R2, Cell, Content, count, facts, fixed
+from ..sample.systems import Equation
 from .estimates import Estimates
 from .profile import Profile
 from .rsquared import explained, ratio
@@ -54,14 +58,9 @@ class SystemCommon(Estimates):
 
     @property
     def method(self) -> str:
-        """``"OLS"``, ``"GLS"`` or ``"Iterative GLS"``."""
-        return (
-            "Iterative GLS"
-            if self.iterations > 1
-            else "GLS"
-            if self.iterations
-            else "OLS"
-        )
+        """``"OLS"``, ``"GLS"`` or ``"Iterative GLS"``; or else 2SLS or 3SLS."""
+        names = ("2SLS", "3SLS") if self._fit.system.instrumented else ("OLS", "GLS")
+        return "Iterative " * (self.iterations > 1) + names[self.iterations > 0]
 
     @property
     def iterations(self) -> int:
@@ -110,8 +109,10 @@ class EquationResults(SystemCommon):
         return self._fit.system.equations[self._number].response
 
     @property
-    def instruments(self) -> None:
-        """None: SUR has no instruments."""
+    def instruments(self) -> list[str] | None:
+        """The excluded instruments, if there are any."""
+        columns = self._fit.system.equations[self._number].panel.columns
+        return [each.name for each in columns if each.role == INSTRUMENT] or None
 
     @property
     def model(self) -> SimpleNamespace:
@@ -153,16 +154,20 @@ class EquationResults(SystemCommon):
         return pd.Series(np.array(values), self._fit.system.index.copy(), name=name)
 
     @property
+    def _fitted(self) -> Floats:
+        panel = self._fit.system.equations[self._number].panel
+        return linear(panel.shards.only().block[:, : len(panel.regressors)], self._coef)
+
+    @property
     def fitted_values(self) -> pd.Series:
         """The fitted values."""
-        block = self._fit.system.equations[self._number].sample.block
-        return self._labelled(linear(block[:, :-1], self._coef), "fitted_values")
+        return self._labelled(self._fitted, "fitted_values")
 
     @property
     def resids(self) -> pd.Series:
         """The residuals."""
         block = self._fit.system.equations[self._number].sample.block
-        return self._labelled(block[:, -1] - linear(block[:, :-1], self._coef), "resid")
+        return self._labelled(block[:, -1] - self._fitted, "resid")
 
     resid = resids
 
@@ -174,9 +179,8 @@ class EquationResults(SystemCommon):
     @property
     def f_statistic(self) -> HypothesisTest:
         """Wald test that all the equation's slopes are zero."""
-        rules = zeros(
-            slope_rules(self._fit.solution.stages[self._number].solution.layout)
-        )
+        own = self._fit.solution.stages[self._number].solution
+        rules = all_slopes(own.layout, own.shown)
         name, df = "Wald test of the slopes", self._fit.covariance.df
         return wald(rules, self._coef, self._covariance, name, ALL_ZERO, df)
 
@@ -204,7 +208,11 @@ class EquationResults(SystemCommon):
         return Content(
             heading(self),
             grids,
-            (self._covariance.description, *self._covariance.notes),
+            (
+                self._covariance.description,
+                *self._covariance.notes,
+                *instrument_notes([self._fit.system.equations[self._number]]),
+            ),
         )
 
 
@@ -212,3 +220,14 @@ def heading(equation: EquationResults) -> str:
     """Title an equation by its label and its response."""
     names = dict.fromkeys([equation.equation_label, equation.dependent])
     return "Equation " + ": ".join(names)
+
+
+def instrument_notes(equations: Iterable[Equation]) -> list[str]:
+    """Say what each equation has instrumented, and by what."""
+    formulas = {each.label: each.panel.recipe.formula for each in equations}
+    return [
+        f"In {label}, {in_words(list(map(term_name, formula.endogenous)))} "
+        f"instrumented by {in_words(list(map(term_name, formula.instruments)))}."
+        for label, formula in formulas.items()
+        if formula.endogenous
+    ]

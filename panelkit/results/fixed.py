@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import Unpack
 
@@ -18,13 +20,16 @@ from ..errors import PanelError, counted, flag, warn
 from ..estimation.absorbed import Absorption
 from ..estimation.blocks import pooled_factor
 from ..estimation.estimable import Tables, ambiguity, effect_tables, undetermined
+from ..estimation.regression import Regression, pooled
+from ..estimation.within import within
 from ..frame.source import Source
-from ..inference.fit import Residuals
-from ..inference.hypothesis import HypothesisTest, f_ratio
+from ..inference.fit import Fit, Residuals
+from ..inference.hypothesis import NOT_LEAST_SQUARES, HypothesisTest, f_ratio
 from ..inference.second_stage import second_stage
 from ..options import CovarianceOptions, spelt_out
 from ..report.content import R2
 from ..sample.one_row_a_group import traits_panel
+from ..sample.panel import Panel
 from ..sample.shards import join
 from .effects import EffectsResults
 from .profile import Measures
@@ -60,6 +65,14 @@ class FixedEffectsResults(EffectsResults):
             "rsquared_within": net,
             "rsquared_adj": {f"Adjusted within {R2}": "rsquared_adj"},
         }
+
+    def _refitted(
+        self, panel: Panel, finish: Callable[[Regression], Fit]
+    ) -> PanelResults:
+        keys = self._fit.effects
+        return type(self)(
+            self._model, finish(within(panel, keys) if keys else pooled(panel))
+        )
 
     def _headline(self) -> tuple[str, ...]:
         if self._absorption is None:
@@ -285,11 +298,13 @@ class FixedEffectsResults(EffectsResults):
         test, fit = super().f_pooled, self._fit
         if self._absorption is None:
             return test
+        if fit.instrumented:
+            return replace(test, reason=NOT_LEAST_SQUARES)
         panel = fit.kept_panel
-        pooled = rung(pooled_factor(panel), panel.raw_norms)
-        df = self.df_model - pooled.rank
+        plain = rung(pooled_factor(panel), panel.raw_norms)
+        df = self.df_model - plain.rank
         return f_ratio(
-            test.name, test.null, pooled.resid_ss, self.resid_ss, df, self.df_resid
+            test.name, test.null, plain.resid_ss, self.resid_ss, df, self.df_resid
         )
 
     # linearmodels' names.

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from ..formula.coefficients import Coefficient
 from ..formula.parsing import term_name
-from ..formula.quoting import display, quote
-from ..formula.syntax import canonical, is_plain
+from ..formula.quoting import canonical, display, quote
+from ..formula.syntax import is_plain
 from ..formula.terms import Term
 from ..inference.covariance import Covariance
 from ..sample.effects import Effect

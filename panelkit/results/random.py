@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -14,13 +15,16 @@ from ..algebra.factor import Factor
 from ..compat.models import ModelSpellings
 from ..compat.results import decomposition
 from ..diagnostics.hausman import by_name, require_same_sample
-from ..errors import PanelError, flag
-from ..estimation.gls import Whitening, retained
-from ..estimation.variance_components import ERROR, Components
+from ..errors import NotApplicableError, PanelError, flag
+from ..estimation.gls import Whitening, retained, whiten
+from ..estimation.layout import panel_layout
+from ..estimation.regression import Regression
+from ..estimation.variance_components import ERROR, Components, Strata
 from ..frame.source import Source
 from ..inference.fit import Fit
 from ..inference.hypothesis import HypothesisTest
 from ..report.content import R2, Cell, Grid, figure, fixed
+from ..sample.panel import Panel
 from ..sample.rows import Sample
 from ..sample.shards import join
 from .effects import EffectsResults
@@ -67,6 +71,15 @@ class RandomEffectsResults(EffectsResults):
             "rsquared": {f"{R2} after GLS": "rsquared"},
             "rsquared_adj": {f"Adjusted {R2} after GLS": "rsquared_adj"},
         }
+
+    def _refitted(
+        self, panel: Panel, finish: Callable[[Regression], Fit]
+    ) -> PanelResults:
+        components = self._errors.components
+        strata = Strata.of(panel, panel_layout(panel), self._fit.effects)
+        gls = whiten(strata, components, None)
+        errors = ErrorStructure(components, False, True, strata.within, gls)
+        return RandomEffectsResults(self._model, finish(gls.regression), errors)
 
     def _headline(self) -> tuple[str, ...]:
         return tuple(AS_XTREG)
@@ -154,6 +167,8 @@ class RandomEffectsResults(EffectsResults):
         on the variation between groups.
         """
         fit = self._fit
+        if fit.instrumented:
+            raise NotApplicableError("within_weight is not defined with instruments.")
         first = int(fit.layout.intercept)
         names, root = fit.names[first:], fit.root[first:]
         within = self._errors.within.r[:, 1:-1][:, fit.shown[first:]]
@@ -168,6 +183,8 @@ class RandomEffectsResults(EffectsResults):
     def loglik(self) -> float:
         """The Gaussian log-likelihood of y, at the coefficients and the variances."""
         fit, error = self._fit, self._errors.components[ERROR]
+        if fit.instrumented:
+            return np.nan
         log_det = self._errors.gls.log_det + fit.nobs * np.log(2 * np.pi * error)
         return float(fit.log_weight - log_det - fit.resid_ss / error) / 2
 
@@ -236,3 +253,7 @@ class RandomEffectsResults(EffectsResults):
         )
         constant = flag("include_constant", include_constant)
         return HausmanTestResults(*by_name(consistent, self._fit, constant, scales))
+
+
+class HausmanTaylorResults(RandomEffectsResults):
+    """Results of `HausmanTaylor`. `overidentification` tests its choice of terms."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Literal
@@ -13,28 +14,38 @@ from ..algebra import Floats
 from ..compat.constructors import with_dummies
 from ..compat.models import ModelSpellings, as_fitted, categories_of
 from ..compat.results import PanelSpellings, design_matrix
-from ..diagnostics.poolability import Poolability, assess, followed_by, without_verdict
+from ..diagnostics.dynamic import nickell_notes
+from ..diagnostics.poolability import (
+    Poolability,
+    assess,
+    followed_by,
+    unavailable,
+    without_verdict,
+)
 from ..errors import PanelError, flag
 from ..estimation.decomposition import Decomposition, decompose
-from ..estimation.layout import slope_rules
+from ..estimation.regression import Regression, pooled
 from ..formula.lookup import Lookup
 from ..frame.source import Source
 from ..inference.bootstrap import WildBootstrapTest, wild_bootstrap
+from ..inference.covariance import Covariance
 from ..inference.fit import Fit
-from ..inference.hypothesis import HypothesisTest, as_facts, f_ratio
+from ..inference.hypothesis import NOT_LEAST_SQUARES, HypothesisTest, as_facts, f_ratio
 from ..inference.restrictions import essential, read_restrictions
-from ..inference.wald import ALL_ZERO, wald, zeros
+from ..inference.wald import ALL_ZERO, all_slopes, wald
 from ..options import Rules, Seed
 from ..report.content import R2, Content, Grid, count, facts, figure, fixed
+from ..sample.panel import Panel
 from ..sample.rows import Sample
 from ..sample.shards import Shards
 from .estimates import Estimates
+from .instruments import InstrumentResults
 from .panel_facts import panel_facts
 from .profile import Measures, Profile, treatments
 from .rsquared import AS_XTREG, corr_squared, explained, rsquared_in
 
 
-class PanelResults(PanelSpellings, Estimates):
+class PanelResults(PanelSpellings, InstrumentResults, Estimates):
     """Results of a single-equation panel model.
 
     Results are immutable. Statistics are computed on demand, from the model's own
@@ -83,9 +94,9 @@ class PanelResults(PanelSpellings, Estimates):
 
     @property
     def loglik(self) -> float:
-        """Gaussian log-likelihood of the transformed regression."""
+        """Gaussian log-likelihood of the transformed regression; NaN for 2SLS."""
         fit = self._fit
-        if not fit.resid_ss:
+        if not fit.resid_ss or fit.instrumented:
             return np.nan
         return (
             float(
@@ -175,6 +186,9 @@ class PanelResults(PanelSpellings, Estimates):
     def f_statistic(self) -> HypothesisTest:
         """Classical F-test that all slopes are zero."""
         fit, freedom = self._fit, self.nobs - self.df_model
+        if fit.instrumented:
+            meat = fit.resid_ss / freedom * np.eye(fit.root.shape[1])
+            return self._slopes_test(Covariance(fit.root, meat, freedom, ""))
         return f_ratio(
             "F-test of the slopes",
             ALL_ZERO,
@@ -187,9 +201,11 @@ class PanelResults(PanelSpellings, Estimates):
     @property
     def f_statistic_robust(self) -> HypothesisTest:
         """Wald test that all slopes are zero, with the fit's covariance."""
-        matrix = slope_rules(self._fit.layout)[:, self._fit.shown]
-        rules = zeros(matrix[matrix.any(axis=1)])
-        name, covariance = "Wald test of the slopes", self._covariance
+        return self._slopes_test(self._covariance)
+
+    def _slopes_test(self, covariance: Covariance) -> HypothesisTest:
+        rules = all_slopes(self._fit.layout, self._fit.shown)
+        name = "Wald test of the slopes"
         return wald(rules, self._coef, covariance, name, ALL_ZERO, covariance.df)
 
     @property
@@ -234,6 +250,8 @@ class PanelResults(PanelSpellings, Estimates):
     def poolability(self) -> Poolability:
         """The tests of equal slopes, equal intercepts and both."""
         fit = self._fit
+        if fit.instrumented:
+            return unavailable(NOT_LEAST_SQUARES)
         panel = fit.formula_panel
         reusable = panel is fit.panel and fit.by == "entity"
         tests = assess(
@@ -377,6 +395,11 @@ class PanelResults(PanelSpellings, Estimates):
             "rsquared_adj": {f"Adjusted {R2}": "rsquared_adj"},
         }
 
+    def _refitted(
+        self, panel: Panel, finish: Callable[[Regression], Fit]
+    ) -> PanelResults:
+        return PanelResults(self._model, finish(pooled(panel)))
+
     def _headline(self) -> tuple[str, ...]:
         """The measures that the summary shows."""
         return "rsquared", "rsquared_adj"
@@ -395,7 +418,7 @@ class PanelResults(PanelSpellings, Estimates):
         measures = [
             (label, fixed(getattr(self, name), 4)) for label, name in shown.items()
         ]
-        if fit.estimation is not None:
+        if fit.estimation is not None and not fit.instrumented:
             measures.append(("Log-likelihood", figure(self.loglik, 2)))
         notes = [fit.covariance.description, *fit.covariance.notes, *fit.notes]
         if self._slope_count:
@@ -408,8 +431,11 @@ class PanelResults(PanelSpellings, Estimates):
         grids = [facts(shape, measures)]
         if len(table):
             grids.append(self._coefficient_grid(table, alpha))
-        notes += fit.panel.dropped.notes
-        content = Content(fit.title, (*grids, *self._extra_grids()), tuple(notes))
+        tests, remarks = self._instrument_part(alpha)
+        notes += [*remarks, *nickell_notes(fit), *fit.panel.dropped.notes]
+        content = Content(
+            fit.title, (*grids, *self._extra_grids(), *tests), tuple(notes)
+        )
         if flag("poolability", poolability) and fit.panel.has(fit.by):
             return followed_by(content, self.poolability, alpha)
         return content

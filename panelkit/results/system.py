@@ -23,7 +23,7 @@ from ..inference.hypothesis import HypothesisTest, as_facts
 from ..inference.system_fit import SystemFit
 from ..options import Seed
 from ..report.content import R2, Cell, Content, Grid, count, facts, figure, fixed
-from .equation import EquationResults, SystemCommon, heading
+from .equation import EquationResults, SystemCommon, heading, instrument_notes
 from .rsquared import system_rsquared
 from .system_prediction import predict_system
 
@@ -122,6 +122,8 @@ class SystemResults(SystemCommon):
     def loglik(self) -> float:
         """Gaussian log-likelihood, at a given covariance or the residuals' own."""
         fit, covariance = self._fit, self.resid_cov.to_numpy()
+        if fit.system.instrumented:
+            return np.nan
         sigma = covariance if fit.plan.sigma is None else fit.plan.sigma
         try:
             half = inverse_root(fit.plan.held(sigma))
@@ -164,7 +166,10 @@ class SystemResults(SystemCommon):
     def likelihood_ratio(self) -> HypothesisTest:
         """Test the same by the likelihood ratio, at this fit's residuals."""
         resids = self._fit.solution.resids
-        return diagonal_test(resids.T @ resids, self.nobs, by_likelihood=True)
+        test = diagonal_test(resids.T @ resids, self.nobs, by_likelihood=True)
+        if self._fit.system.instrumented:
+            return HypothesisTest(test.name, test.null, reason="3SLS has no likelihood")
+        return test
 
     @cached_property
     def poolability(self) -> Poolability:
@@ -280,7 +285,8 @@ class SystemResults(SystemCommon):
             left.append(("Iterations", count(self.iterations)))
         right = [
             (f"System {R2} (McElroy)", fixed(self.system_rsquared["mcelroy"], 4)),
-            ("Log-likelihood", figure(self.loglik, 2)),
+            *[("Log-likelihood", figure(self.loglik, 2))]
+            * (not self._fit.system.instrumented),
             *as_facts("Breusch-Pagan, diagonal", self.breusch_pagan()),
         ]
         return facts(left, right)
@@ -303,7 +309,12 @@ class SystemResults(SystemCommon):
             grids.append(self._coefficient_grid(rows, alpha, title))
         if 1 < len(self._equations) <= _LISTED:
             grids.append(self._correlations())
-        notes = (fit.covariance.description, *fit.covariance.notes, *fit.notes)
+        notes = (
+            fit.covariance.description,
+            *fit.covariance.notes,
+            *fit.notes,
+            *instrument_notes(fit.system.equations),
+        )
         content = Content(fit.title, tuple(grids), notes + fit.system.dropped.notes)
         if flag("poolability", poolability) and fit.system.entities is not None:
             return followed_by(content, self.poolability, alpha)

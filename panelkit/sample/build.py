@@ -36,6 +36,7 @@ class Request:
     time_step: Any = None
     other_effects: Any = None
     singletons: bool = True
+    codes: tuple[str, ...] = ()  # more that will be evaluated, in the caller's scope
 
     def __post_init__(self) -> None:
         responses = [display(response) for response in self.formula.responses]
@@ -128,7 +129,7 @@ def build_panel(request: Request, data: object) -> Panel:
     source, others = _with_other_effects(Source(data), request.other_effects)
     request = keyed(request, source, formula.effects + others)
     keys, timeline = read_keys(source, request.entity, request.time, request.time_step)
-    scope = Scope.capture(formula.codes, source)
+    scope = Scope.capture([*formula.codes, *request.codes], source)
     effects = resolve_effects(formula.effects + others, timeline, scope)
     stand_in = {e.key: e.name for e in effects if e.key == "entity"}
     timeline = replace(timeline, names=stand_in | timeline.names)

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 
 from ..errors import PanelError
 from ..formula.parsing import KEYWORDS, term_name
-from ..formula.quoting import display
+from ..formula.quoting import canonical, display
 from ..formula.scope import Scope
-from ..formula.syntax import canonical, syntax
+from ..formula.syntax import syntax
 from ..formula.terms import Term
 from ..frame.source import Source
 from ..frame.timeline import Timeline

@@ -10,10 +10,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..algebra import Floats, Ints
+from ..algebra import Bools, Floats, Ints
 from ..algebra.factor import STORED
 from ..algebra.groups import renumber, squares
-from ..formula.coefficients import INTERCEPT, Coefficient, names_of
+from ..formula.coefficients import (
+    EXOGENOUS,
+    INSTRUMENT,
+    INTERCEPT,
+    Coefficient,
+    names_of,
+)
+from ..formula.quoting import quote
 from ..frame.source import Source
 from .clusters import cluster_key, cluster_values
 from .recipe import Recipe
@@ -71,13 +78,23 @@ class Panel:
         return names_of(self.columns)
 
     @property
+    def regressors(self) -> tuple[Coefficient, ...]:
+        """The columns other than excluded instruments, which come last."""
+        return tuple(each for each in self.columns if each.role != INSTRUMENT)
+
+    @property
     def coefficients(self) -> tuple[Coefficient, ...]:
-        """The intercept, if any, and the columns."""
-        return (INTERCEPT,) * self.intercept + self.columns
+        """The intercept, if any, and the regressors."""
+        return (INTERCEPT,) * self.intercept + self.regressors
+
+    @property
+    def instrumented(self) -> bool:
+        """Whether the formula has endogenous terms."""
+        return bool(self.recipe.formula.endogenous)
 
     def predictors(self, source: Source) -> Floats:
         """Build the columns on new data."""
-        return self.recipe.regressors(source, self.columns)
+        return self.recipe.regressors(source, self.regressors)
 
     @cached_property
     def moments(self) -> Moments:
@@ -150,6 +167,28 @@ class Panel:
             lambda sample: replace(sample, block=sample.block.T[kept].T)
         )
         return replace(self, shards=shards, columns=tuple(compress(self.columns, kept)))
+
+    def regressing(self, response: int, kept: Bools) -> Panel:
+        """Make one column the response of some others, all taken as exogenous."""
+        order, own = [*np.flatnonzero(kept), response], self.columns[response]
+        simple = len(own.parts) == 1 and not own.parts[0].suffix
+        code = own.parts[0].code if simple else quote(own.name)
+        formula = replace(
+            self.recipe.formula, text="", responses=(code,), endogenous=()
+        )
+        return replace(
+            self,
+            shards=self.shards.map(lambda s: replace(s, block=s.block.T[order].T)),
+            columns=tuple(
+                replace(c, role=EXOGENOUS) for c in compress(self.columns, kept)
+            ),
+            recipe=replace(self.recipe, formula=formula),
+        )
+
+    def without_intercept(self) -> Panel:
+        """Drop the intercept, and keep the columns as they were coded beside it."""
+        formula = replace(self.recipe.formula, intercept=False)
+        return replace(self, recipe=replace(self.recipe, formula=formula))
 
     def widened(self, values: Floats, columns: Sequence[Coefficient]) -> Panel:
         """Add regressors to a panel in memory."""

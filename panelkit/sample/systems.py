@@ -64,6 +64,11 @@ class System:
         return [equation.label for equation in self.equations]
 
     @property
+    def instrumented(self) -> bool:
+        """Whether any equation has endogenous terms."""
+        return any(equation.panel.instrumented for equation in self.equations)
+
+    @property
     def coefficients(self) -> tuple[Coefficient, ...]:
         """Those of every equation, in order."""
         return tuple(
@@ -137,8 +142,16 @@ def _check_formula(formula: Formula) -> None:
             "A system cannot absorb effects. Each equation has its own intercept; for "
             "other effects write dummies, as in 'y ~ x + C(year)'."
         )
-    if not formula.terms and not formula.intercept:
+    if not formula.factors and not formula.intercept:
         raise PanelError(f"{formula.text!r} has nothing to estimate.")
+
+
+def _refuse_instruments(formula: Formula) -> None:
+    if formula.endogenous:
+        raise PanelError(
+            "A system takes instruments only with labelled equations, as in "
+            "SUR.from_formula({'demand': 'q ~ x + [p ~ z]', ...}, data)."
+        )
 
 
 def _optional_keys(
@@ -208,6 +221,7 @@ def build_multivariate(
         raise PanelError(
             "The formula needs responses on the left of '~': 'y1 + y2 ~ x'."
         )
+    _refuse_instruments(formula)
     formulas = {display(y): replace(formula, responses=(y,)) for y in formula.responses}
     return build_system(formulas, data, keys_given, weights)
 
@@ -216,6 +230,7 @@ def build_by_entity(request: Request, data: Any) -> System:
     """Build one equation an entity, on the periods that all of them have."""
     formula, source = request.formula, Source(data)
     _check_formula(formula)
+    _refuse_instruments(formula)
     keys, timeline = read_keys(source, request.entity, request.time, request.time_step)
     for role in ("entity", "time"):
         timeline.require(role, "One equation an entity")

@@ -30,6 +30,8 @@ from ..report.content import (
     marked,
 )
 from ..report.table import Table, content_of
+from ..results.dynamic import DynamicResults
+from ..results.equation import EquationResults
 from ..results.estimates import profile_of
 from ..results.profile import Variables
 from ..results.single import PanelResults
@@ -62,6 +64,15 @@ _STATISTICS = {
     "bic": "BIC",
     "f_statistic": "F, all slopes zero",
     "f_statistic_robust": "Robust F, all slopes zero",
+    "weak_instruments": "Weak-instrument F",
+    "f_instruments": "F, excluded instruments",
+    "partial_rsquared": f"Partial {R2}",
+    "overidentification": "Overidentification, p-value",
+    "endogeneity": "Endogeneity, p-value",
+    "n_instruments": "Instruments",
+    "sargan": "Sargan, p-value",
+    "ar1": "AR(1), p-value",
+    "ar2": "AR(2), p-value",
 }
 _TESTS = ("equal slopes", "equal intercepts", "both")
 
@@ -276,21 +287,28 @@ def _own_rows(rows: Mapping[str, Any], labels: list[str], style: _Style) -> list
 
 def _statistic(fit: Column, name: str) -> Any:
     key = {"entities": "entity", "periods": "time"}.get(name)
+    if name in ("ar1", "ar2") and isinstance(fit, DynamicResults):
+        return fit.serial_test(int(name[-1]))
     if key is None:
         return getattr(fit, name, None)
     panel = profile_of(fit).panel
     return (
-        panel.levels(key) if isinstance(fit, PanelResults) and panel.has(key) else None
+        panel.levels(key)
+        if not isinstance(fit, EquationResults) and panel.has(key)
+        else None
     )
 
 
 def _statistic_cell(fit: Column, name: str, style: _Style) -> Cell:
     value = _statistic(fit, name)
+    if isinstance(value, HypothesisTest) and _STATISTICS[name].endswith("p-value"):
+        value = value.pval
     if isinstance(value, HypothesisTest) and value.df and value.df_denom is None:
         return marked(
             fixed(value.stat / value.df, min(style.digits, 2)), style.stars(value.pval)
         )
-    return fixed(value, style.digits) if isinstance(value, float) else style.cell(value)
+    digits = min(style.digits, 2) if name == "weak_instruments" else style.digits
+    return fixed(value, digits) if isinstance(value, float) else style.cell(value)
 
 
 def _test_rows(fits: list[Column], style: _Style) -> list[Row]:

@@ -28,11 +28,9 @@ def columns_of(results: Any) -> dict[str, Column]:
         ]
     columns: list[tuple[str, Column]] = []
     for label, each in given:
-        if isinstance(each, SystemResults):
-            columns += [
-                (f"{label}: {own}" if label else own, eq)
-                for own, eq in each.equations.items()
-            ]
+        if isinstance(each, SystemResults | Mapping):  # such as an IV fit's first_stage
+            parts = columns_of(getattr(each, "equations", each)).items()
+            columns += [(f"{label}: {own}" if label else own, eq) for own, eq in parts]
         elif isinstance(each, Estimates):
             columns.append((label, each))
         else:

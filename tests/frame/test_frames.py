@@ -369,8 +369,8 @@ def test_results_are_independent_of_the_frame_and_survive_pickle(model):
         )
     if model == "within":
         close(
-            twins[2].regress_effects("~ trait").params,
-            expected.regress_effects("~ trait").params,
+            twins[2].regress_effects("~ trait", slope_error=True).params,
+            expected.regress_effects("~ trait", slope_error=True).params,
         )
     with pytest.raises(AttributeError, match="immutable"):
         res.nobs = 1

@@ -4,7 +4,7 @@ import pytest
 
 import panelkit as pk
 
-from ..dense import close, same_fit, words
+from ..dense import close, needs, same_fit, words
 
 
 @pytest.mark.parametrize(
@@ -26,15 +26,15 @@ def test_pooled_is_a_plain_regression(panel):
     same_fit(res, pk.fit("y ~ x", panel, "pooled", cluster="firm"))
     assert "Entities" not in words(res) + words(pk.compare([res], stats="nobs"))
     assert "no entity key" in res.poolability.h_beta.reason
-    for needs in (lambda: res.rsquared_within, lambda: pk.pesaran_cd(res)):
+    for call in (lambda: res.rsquared_within, lambda: pk.pesaran_cd(res)):
         with pytest.raises(pk.PanelError, match=r"needs an? \w+ key"):
-            needs()
+            call()
 
 
 @pytest.mark.parametrize(
     ("formula", "options"),
     [
-        ("y ~ x", {"model": model})
+        ("y ~ x", {"model": model, **needs(model)})
         for model in sorted(set(pk.available_models()) - {"pooled", "multivariate"})
     ]
     + [("y ~ lag(x) | firm", {}), ("y ~ x | firm", {"cov_type": "kernel"})],

@@ -1,0 +1,233 @@
+"""What single-equation results gain from instruments."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cached_property, partial
+from itertools import compress
+from typing import TYPE_CHECKING
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..diagnostics.anderson_rubin import anderson_rubin_set, anderson_rubin_test
+from ..diagnostics.instruments import (
+    Stages,
+    endogeneity_test,
+    first_stage_strength,
+    overidentification_test,
+    weakest_direction,
+)
+from ..errors import NotApplicableError, PanelError, probability
+from ..estimation.regression import Regression
+from ..estimation.solver import solve
+from ..formula.coefficients import ENDOGENOUS, INSTRUMENT, in_role
+from ..inference.fit import Fit, Strength, infer
+from ..inference.hypothesis import HypothesisTest, statistic_cells
+from ..report.content import R2, Grid, Row, figure, fixed
+from ..sample.panel import Panel
+
+if TYPE_CHECKING:
+    from .single import PanelResults
+
+WEAK = 10  # Staiger and Stock's rule of thumb
+
+
+class InstrumentResults:
+    """The first stages and the tests of the instruments, all computed on demand."""
+
+    _fit: Fit
+
+    def _refitted(
+        self, panel: Panel, finish: Callable[[Regression], Fit]
+    ) -> PanelResults:
+        """Give another panel this model's transformation, and its kind of results."""
+        raise NotImplementedError
+
+    @cached_property
+    def _any_stages(self) -> Stages:
+        if self._fit.estimation is None or not self._fit.instrumented:
+            raise NotApplicableError(
+                "This needs a fit with instruments, as in 'y ~ x + [w ~ z]'."
+            )
+        return Stages.of(self._fit.estimation)
+
+    @property
+    def _stages(self) -> Stages:
+        if not self._endogenous:
+            raise NotApplicableError(
+                "This needs a fit with instruments in its formula, as in 'y ~ x + [w ~ "
+                "z]'."
+            )
+        return self._any_stages
+
+    @property
+    def _endogenous(self) -> list[str]:
+        return [each.name for each in self._fit.coefficients if each.role == ENDOGENOUS]
+
+    @cached_property
+    def _strengths(self) -> dict[str, Strength]:
+        stages, names = self._stages, enumerate(self._endogenous)
+        return {name: first_stage_strength(stages, j) for j, name in names}
+
+    @cached_property
+    def _first_stages(self) -> dict[str, PanelResults]:
+        fit, (_, solution, spec) = self._fit, self._stages.estimation
+        kept = solution.usable & ~in_role(fit.panel.columns, ENDOGENOUS)
+
+        def finish(name: str, regression: Regression) -> Fit:
+            own = infer(
+                regression, solve(regression, None), spec, f"First stage: {name}"
+            )
+            return replace(
+                own, effects=fit.effects, by=fit.by, strength=self._strengths[name]
+            )
+
+        return {
+            name: self._refitted(
+                fit.panel.regressing(fit.panel.terms.index(name), kept),
+                partial(finish, name),
+            )
+            for name in self._endogenous
+        }
+
+    @property
+    def first_stage(self) -> dict[str, PanelResults]:
+        """Each endogenous column's regression on all the instruments."""
+        return dict(self._first_stages)
+
+    @property
+    def _strength(self) -> Strength:
+        if self._fit.strength is None:
+            raise NotApplicableError("This belongs to the results in first_stage.")
+        return self._fit.strength
+
+    @property
+    def f_instruments(self) -> HypothesisTest:
+        """Of a first stage: the F-test of the excluded instruments."""
+        return self._strength.test
+
+    @property
+    def partial_rsquared(self) -> float:
+        """Of a first stage: the share that they explain of what the rest leave."""
+        return self._strength.partial_rsquared
+
+    @cached_property
+    def weak_instruments(self) -> float:
+        """Cragg and Donald's F if unadjusted, otherwise Kleibergen and Paap's."""
+        first, *others = self._strengths.values()
+        return (
+            weakest_direction(self._stages)
+            if others or first.test.reason
+            else first.test.stat
+        )
+
+    @cached_property
+    def overidentification(self) -> HypothesisTest:
+        """Sargan's test if unadjusted, otherwise Hansen's J."""
+        return overidentification_test(self._any_stages)
+
+    @cached_property
+    def endogeneity(self) -> HypothesisTest:
+        """The F-test that least squares would do; Wu and Hausman's if unadjusted."""
+        return endogeneity_test(self._stages)
+
+    def anderson_rubin(
+        self, value: ArrayLike | Mapping[str, float] = 0
+    ) -> HypothesisTest:
+        """Test the endogenous coefficients, however weak the instruments are.
+
+        Parameters
+        ----------
+        value : float or list of float
+            One number for all the endogenous columns, or one for each.
+
+        Returns
+        -------
+        HypothesisTest
+        """
+        return anderson_rubin_test(self._stages, self._endogenous, value)
+
+    def anderson_rubin_set(self, level: float = 0.95) -> pd.DataFrame:
+        """Return the values of one coefficient that `anderson_rubin` accepts.
+
+        Parameters
+        ----------
+        level : float
+            The coverage.
+
+        Returns
+        -------
+        DataFrame
+            ``lower`` and ``upper`` of each interval. The set may be unbounded, in
+            pieces, or empty, which is evidence against the instruments.
+        """
+        return anderson_rubin_set(self._stages, 1 - probability("level", level))
+
+    def _instrument_part(self, alpha: float) -> tuple[list[Grid], list[str]]:
+        """The summary's grid of these tests, and its notes."""
+        fit, notes = self._fit, []
+        tests: dict[str, HypothesisTest] = {}
+        rows: list[Row] = []
+        if fit.strength is not None:
+            label = f"Excluded instruments, partial {R2} {self.partial_rsquared:.4f}"
+            tests = {label: self.f_instruments}
+        if self._endogenous:
+            for name, (test, share) in self._strengths.items():
+                tests[f"First stage of {name}, partial {R2} {share:.4f}"] = test
+            label = (
+                "Cragg-Donald"
+                if fit.covariance.name == "unadjusted"
+                else "Kleibergen-Paap"
+            )
+            rows.append(
+                (f"Weak instruments: {label} F", fixed(self.weak_instruments, 2), "")
+            )
+            notes += [self._listed(), *self._weakness(alpha)]
+        later = [self.overidentification] if fit.instrumented else []
+        later += [self.endogeneity] if self._endogenous else []
+        rows = [
+            *((label, *statistic_cells(test)) for label, test in tests.items()),
+            *rows,
+            *(
+                (f"{t.name.removesuffix(' test')}: {t.null}", *statistic_cells(t))
+                for t in later
+            ),
+        ]
+        notes += [
+            f"{t.name} is not available: {t.reason}."
+            for t in [*tests.values(), *later]
+            if t.reason
+        ]
+        header = (f"Instruments ({fit.covariance.name})", "Statistic", "p-value")
+        return [Grid((header,), (tuple(rows),), "ler")] * bool(rows), notes
+
+    def _listed(self) -> str:
+        columns = compress(
+            self._fit.panel.columns, self._stages.estimation.solution.usable
+        )
+        terms = dict.fromkeys(
+            each.term_name for each in columns if each.role == INSTRUMENT
+        )
+        return (
+            f"Instrumented: {', '.join(self._endogenous)}. Excluded instruments: "
+            f"{', '.join(terms)}."
+        )
+
+    def _weakness(self, alpha: float) -> list[str]:
+        if not self.weak_instruments < WEAK:
+            return []
+        note = (
+            f"The instruments are weak (F below {WEAK}), so the t-tests and intervals "
+            "above are unreliable."
+        )
+        try:
+            pieces = self.anderson_rubin_set(1 - alpha).itertuples(index=False)
+        except PanelError:
+            return [f"{note} Test values with anderson_rubin()."]
+        found = " and ".join(f"[{figure(low)}, {figure(high)}]" for low, high in pieces)
+        return [
+            f"{note} The {100 * (1 - alpha):g}% Anderson-Rubin set for "
+            f"{self._endogenous[0]} is {found or 'empty, which rejects the model'}."
+        ]

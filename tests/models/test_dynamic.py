@@ -1,0 +1,181 @@
+"""Difference and system GMM. Expected: each entity's dense instrument matrix."""
+
+import itertools
+import pickle
+
+import numpy as np
+import pytest
+
+import panelkit as pk
+from panelkit.estimation import moments
+
+from ..dense import close, make_panel, words
+
+pytestmark = pytest.mark.filterwarnings("ignore:Dropped")
+T, FORMULA = 7, "y ~ lag(y) + x + z"
+DATA = make_panel(70, T, keep=0.92)
+GMM = {"y": [2, 4], "x": [1, 2]}
+
+
+def operator(usable, orthogonal):
+    m = np.zeros((T, T))
+    for t in np.flatnonzero(usable[:-1]):
+        later = np.flatnonzero(usable & (np.arange(T) > t))
+        if orthogonal and len(later):
+            m[t + 1, t], m[t + 1, later] = 1, -1 / len(later)
+            m[t + 1] *= np.sqrt(len(later) / (len(later) + 1))
+        elif not orthogonal and usable[t + 1]:
+            m[t + 1, t : t + 2] = -1, 1
+    return m
+
+
+def entity(own, system, orthogonal, collapse, timed):
+    own = own.droplevel(0).reindex(range(2000, 2000 + T))
+    table = np.column_stack(
+        [
+            own["y"].shift(),
+            own[["x", "z"]],
+            np.ones((T, system)),
+            np.eye(T)[:, 2:][:, : T * timed],
+            own["y"],
+        ]
+    )
+    usable = ~np.isnan(table).any(axis=1)
+    table = np.nan_to_num(table) * usable[:, None]
+    stack = np.vstack([operator(usable, orthogonal), np.diag(usable) * system])
+    rows, z = stack @ table, []
+    for name, (first, last) in GMM.items():
+        for lag in range(first, last + 1):
+            z.append(
+                np.vstack([np.diag(own[name].shift(lag).fillna(0)), np.zeros((T, T))])
+            )
+        z.append(
+            np.vstack(
+                [np.zeros((T, T)), np.diag(own[name].diff().shift(first - 1).fillna(0))]
+            )
+        )
+    z = [each.sum(axis=1, keepdims=True) if collapse else each for each in z]
+    z = np.hstack([rows[:, 2:-1], *z]) * stack.any(axis=1)[:, None]
+    return rows[:, :-1], rows[:, -1], z, operator(usable, False) @ table
+
+
+@pytest.mark.parametrize(
+    ("system", "orthogonal", "collapse", "timed"),
+    list(itertools.product([0, 1], repeat=4)),
+)
+def test_equals_dense_gmm(system, orthogonal, collapse, timed, monkeypatch):
+    monkeypatch.setattr(moments, "_CHUNK", 1)
+    monkeypatch.setattr(moments, "_KEPT", 10**9 * collapse)
+    parts = [
+        entity(own, system, orthogonal, collapse, timed)
+        for _, own in DATA.groupby("firm")
+    ]
+    x, y, z, changes = map(np.array, zip(*parts, strict=True))
+    z = z[:, :, z.any(axis=(0, 1))]
+    full = np.vstack([operator(np.ones(T, bool), orthogonal), np.eye(T)])
+    g, zy = np.einsum("itl,itk->lk", z, x), np.einsum("itl,it->l", z, y)
+
+    def step(weight):
+        v = np.linalg.inv(g.T @ weight @ g)
+        coef = v @ g.T @ weight @ zy
+        return coef, v, v @ g.T @ weight, np.einsum("itl,it->il", z, y - x @ coef)
+
+    b1, _, pull1, g1 = step(
+        np.linalg.inv(np.einsum("itl,ts,ism->lm", z, full @ full.T, z, optimize=True))
+    )
+    weight = np.linalg.inv(g1.T @ g1)
+    b2, v2, pull2, g2 = step(weight)
+    zx = np.einsum("itl,itk->kil", z, x)
+    d = np.column_stack(
+        [pull2 @ (each.T @ g1 + g1.T @ each) @ weight @ g2.sum(axis=0) for each in zx]
+    )
+    robust = pull1 @ g1.T @ g1 @ pull1.T
+    corrected = v2 + d @ v2 + v2 @ d.T + d @ robust @ d.T
+    model = (pk.BlundellBond if system else pk.ArellanoBond).from_formula(
+        FORMULA + " + TimeEffects" * timed,
+        DATA.sample(frac=1, random_state=0),
+        gmm=GMM,
+        collapse=collapse,
+        transform="orthogonal" if orthogonal else "difference",
+    )
+    one, two, names = (
+        model.fit(steps=1),
+        pickle.loads(pickle.dumps(model.fit())),
+        ["lag(y)", "x", "z"],
+    )
+    for res, coef, cov in [(one, b1, robust), (two, b2, corrected)]:
+        close(res.params[names], coef[:3], 1e-6)
+        close(res.cov.loc[names, names], cov[:3, :3], 1e-6)
+    close(two.overidentification.stat, g2.sum(axis=0) @ weight @ g2.sum(axis=0), 1e-6)
+    assert two.n_instruments == z.shape[2] and len(two.resids) == two.nobs
+    close(
+        np.square(two.resids).sum(),
+        np.square((y - x @ b2)[:, T * system :][:, :T]).sum(),
+        1e-6,
+    )
+    u = changes @ np.append(-b2, 1)
+    w = np.pad(u[:, :-2], ((0, 0), (2, 0))) * (u != 0)
+    a, pulled = (w * u).sum(axis=1), np.einsum("itk,it->k", changes[:, :, :-1], w)
+    variance = a @ a - 2 * pulled @ pull2 @ (a @ g2) + pulled @ corrected @ pulled
+    close(two.serial_test(2).stat, a.sum() / np.sqrt(variance), 1e-6)
+    assert set(two.difference_in_hansen) == {
+        "gmm(y)",
+        "gmm(x)",
+        "instruments",
+        *["levels"] * system,
+    }
+
+
+def test_one_instrument_is_anderson_and_hsiao():
+    res = pk.fit(
+        FORMULA, DATA, "arellano_bond", gmm={}, instruments=["lag(y, 2)", "x", "z"]
+    )
+    differenced = pk.fit(
+        "y ~ 0 + x + z + [lag(y) ~ lag(y, 2)]", DATA, "first_difference"
+    )
+    close(res.params, differenced.params[res.params.index])
+    assert res.overidentification.reason and "not available" in words(res)
+
+
+def test_the_summary_says_what_to_worry_about():
+    with pytest.warns(pk.PanelWarning, match="singular"):
+        res = pk.fit(FORMULA, make_panel(12, 9), "blundell_bond")
+    text = words(res)
+    assert "more instruments" in text and "y, lags 2 and up" in text
+    assert "Ordinary instruments: x, z. They must be uncorrelated" in text
+    table = words(
+        pk.compare([res, pk.fit(FORMULA, DATA)], stats=["n_instruments", "ar2"])
+    )
+    assert f"AR(2), p-value {res.serial_test(2).pval:.3f}" in table
+    assert res.serial_test(20).reason
+    close(res.wald_test("x = 0").stat, res.tstats["x"] ** 2)
+    close(res.predict(make_panel(12, 9)).dropna(), res.fitted_values)
+
+
+@pytest.mark.filterwarnings("ignore:The .* variance")
+@pytest.mark.parametrize("model", ["within", "random", "first_difference"])
+def test_a_lagged_response_elsewhere_gets_a_note(model):
+    assert "ArellanoBond" in words(pk.fit(FORMULA, DATA, model))
+    assert "ArellanoBond" not in words(pk.fit("y ~ lag(x)", DATA, model))
+
+
+@pytest.mark.parametrize(
+    ("formula", "data", "options", "message"),
+    [
+        (FORMULA, make_panel(9, 2), {}, "too few periods"),
+        (FORMULA, DATA, {"gmm": {"y": [9, None]}}, "leaves no instruments"),
+        (FORMULA, DATA, {"gmm": {"q": [2, None]}}, "In gmm='q'"),
+        (FORMULA, DATA, {"gmm": {"y": [3, 2]}}, "last lag"),
+        (FORMULA, DATA, {"gmm": {}}, "too few instruments"),
+        (FORMULA + " + trait", DATA, {"transform": "orthogonal"}, "'trait'"),
+        (FORMULA + " + year + TimeEffects", DATA, {}, "'year'"),
+        (FORMULA + " | g", DATA, {}, "cannot absorb"),
+        (FORMULA, DATA, {"weights": "w"}, "no weights"),
+        (FORMULA, DATA, {"cluster": "g"}, "clustered by entity already"),
+        (FORMULA, DATA, {"steps": 3}, "1 or 2"),
+        (FORMULA, make_panel(5, 400), {}, "collapse=True"),
+    ],
+)
+def test_refusals(formula, data, options, message):
+    with pytest.raises(pk.PanelError, match=message):
+        pk.fit(formula, data, "arellano_bond", **options)
