@@ -165,3 +165,6 @@ def _documented(docstring: str, names: set[str]) -> str:
     entries = re.findall(r"^((\w+).*\n(?:    .*\n)+)", _HELP, re.MULTILINE)
     text = "".join(entry for entry, name in entries if name in names - own)
     return re.sub(r"\*\*options\n    .*\n", lambda _: text, docstring + "\n").strip()
+
+
+Labels: TypeAlias = Mapping[str, str] | None

@@ -13,22 +13,28 @@ from .compat.models import panel_of
 from .errors import PanelError, probability, unknown
 from .estimation.group_regressions import GroupRegressions
 from .estimation.within import fit_within
-from .formula.coefficients import names_of
 from .formula.lookup import Lookup
+from .formula.naming import Naming
+from .frame.chronology import time_order
 from .frame.keys import keyed_rows
 from .frame.source import Source
 from .frame.timeline import read_keys
+from .inference.delta import inference_table
+from .inference.time_effects import time_effect_covariance
+from .options import Labels
 from .report import drawing
 from .results.average import AverageResults, regressions_of
+from .results.estimates import profile_of
 from .results.fixed import FixedEffectsResults
 from .results.random import RandomEffectsResults
+from .results.rows import Patterns
 from .results.single import PanelResults, fit_of
 from .results.unrestricted import UnrestrictedResults, groups_of
 from .sample.panel import Panel
 from .sample.shards import Shards
-from .tables.selection import columns_of, renaming, terms_of, tidy_rows
+from .tables.selection import columns_of, renaming, terms_of, tidy_rows, title_of
 
-__all__ = ["coefficients", "coverage", "effects", "slopes"]
+__all__ = ["coefficients", "coverage", "effects", "event_study", "slopes"]
 
 _MOST_PERIODS = 100_000
 
@@ -36,9 +42,10 @@ _MOST_PERIODS = 100_000
 def coefficients(
     results: Any,
     *,
-    keep: Any = None,
-    drop: Any = None,
+    keep: Patterns = None,
+    drop: Patterns = None,
     rename: Mapping[str, str] | None = None,
+    labels: Labels = None,
     alpha: float = 0.05,
     ax: Any = None,
 ) -> Any:
@@ -48,7 +55,7 @@ def coefficients(
     ----------
     results : results, list or dict
         As in `panelkit.compare`.
-    keep, drop, rename : optional
+    keep, drop, rename, labels : optional
         As in `panelkit.compare`. The intercept is shown only if it is kept by name.
     alpha : float
         One minus the intervals' coverage.
@@ -66,9 +73,11 @@ def coefficients(
         terms = [term for term in terms if term.name != "Intercept"]
     if not terms:
         raise PanelError("There are no coefficients to plot.")
+    naming = Naming(labels, terms)
+    rows = [names.get(each.name, naming.coefficient(each)) for each in terms]
     tables = {
-        label: tidy_rows(fit, terms, alpha).set_axis(names_of(terms)).rename(names)
-        for label, fit in columns.items()
+        title_of(heading): tidy_rows(fit, terms, alpha).set_axis(rows)
+        for heading, fit in columns.items()
     }
     return drawing.intervals(tables, f"Estimate, with {_coverage(alpha)} interval", ax)
 
@@ -77,8 +86,55 @@ def _coverage(alpha: float) -> str:
     return f"{100 * (1 - probability('alpha', alpha)):g}%"
 
 
-def effects(results: Any, which: str | None = None, *, ax: Any = None) -> Any:
-    """Plot a fit's fixed or predicted random effects, sorted.
+def event_study(
+    results: Any,
+    term: str,
+    *,
+    labels: Labels = None,
+    alpha: float = 0.05,
+    ax: Any = None,
+) -> Any:
+    """Plot a categorical term's coefficients by level, with the reference marked.
+
+    Parameters
+    ----------
+    results : results, list or dict
+        As in `panelkit.compare`.
+    term : str
+        As in ``by_level``.
+    labels : dict, optional
+        As in `panelkit.compare`.
+    alpha : float
+        One minus the coverage of each interval.
+    ax : matplotlib Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+    """
+    columns, naming = columns_of(results), Naming(labels)
+    tables = {title_of(h): fit.by_level(term, alpha) for h, fit in columns.items()}
+    first, *others = (table.index for table in tables.values())
+    levels = first.append(others).unique()
+    places = levels.to_numpy() if levels.dtype.kind in "iuf" else np.arange(len(levels))
+    if levels.dtype.kind == "M":
+        places = levels.argsort().argsort()
+    axis = pd.Series(places, levels, name=naming.name(str(first.name))).sort_values()
+    responses = {naming.factor(profile_of(fit).response) for fit in columns.values()}
+    what = responses.pop() if len(responses) == 1 else "Estimate"
+    return drawing.along(tables, axis, f"{what}, with {_coverage(alpha)} interval", ax)
+
+
+def effects(
+    results: Any,
+    which: str | None = None,
+    *,
+    labels: Labels = None,
+    alpha: float = 0.05,
+    ax: Any = None,
+) -> Any:
+    """Plot a fit's fixed or predicted random effects, sorted or in time order.
 
     Parameters
     ----------
@@ -86,6 +142,12 @@ def effects(results: Any, which: str | None = None, *, ax: Any = None) -> Any:
         Of a model with effects.
     which : str, optional
         A key of ``results.effects``; by default the first.
+    labels : dict, optional
+        As in `panelkit.compare`.
+    alpha : float
+        One minus the coverage of the intervals of fixed time effects. They have none
+        under clustering by time, Driscoll-Kraay errors, instruments or Dask, or beyond
+        500 periods.
     ax : matplotlib Axes, optional
         By default, those of a new figure.
 
@@ -100,27 +162,56 @@ def effects(results: Any, which: str | None = None, *, ax: Any = None) -> Any:
         raise PanelError(
             "plot.effects needs the results of a model with fixed or random effects."
         )
-    every, panel = results.effects, fit_of(results, "plot.effects").panel
-    keys = {
-        **{panel.key_name(key): key for key in every},
-        **{key: key for key in every},
-    }
+    every, fit, naming = (
+        results.effects,
+        fit_of(results, "plot.effects"),
+        Naming(labels),
+    )
+    keys = {fit.panel.key_name(key): key for key in every} | {key: key for key in every}
     if which is not None and which not in keys:
         raise unknown("effect", which, keys)
-    key = next(iter(every)) if which is None else keys[which]
-    kind = (
-        "Predicted effect"
-        if isinstance(results, RandomEffectsResults)
-        else "Fixed effect"
+    key, coverage = (
+        next(iter(every)) if which is None else keys[which],
+        _coverage(alpha),
     )
-    table = every[key].dropna().to_frame("estimate")
-    return drawing.ranked(
-        table, panel.key_name(key), f"{kind} on {panel.recipe.response}", None, ax
+    random = isinstance(results, RandomEffectsResults)
+    group, kind = (
+        fit.panel.key_name(key),
+        "Predicted effect" if random else "Fixed effect",
     )
+    for effect in fit.panel.recipe.effects:
+        for j, code in enumerate(effect.slopes):
+            if effect.slope_name(j) == key:
+                group, kind = effect.name, f"Slope of {naming.factor(code)}"
+    label = f"{kind} on {naming.factor(fit.panel.recipe.formula.responses[0])}"
+    table = every[key].to_frame("estimate")
+    if key != "time":
+        return drawing.ranked(table.dropna(), naming.name(group), label, None, ax)
+    covariance = None if random else time_effect_covariance(fit, key)
+    if covariance is not None:
+        table = inference_table(every[key].to_numpy(), covariance, table.index, alpha)
+        label += f", with {coverage} interval"
+    axis = pd.Series(_positions(table.index), table.index, name=naming.name(group))
+    order = np.argsort(axis.to_numpy())
+    return drawing.along(
+        {"": table.iloc[order]}, axis.iloc[order], label, ax, joined=True
+    )
+
+
+def _positions(periods: pd.Index) -> Any:
+    """Place periods on an axis: numbers as they are, and others by their order."""
+    if periods.dtype.kind in "iuf":
+        return periods.to_numpy()
+    return np.argsort(time_order(periods))
 
 
 def slopes(
-    results: Any, term: str | None = None, *, alpha: float = 0.05, ax: Any = None
+    results: Any,
+    term: str | None = None,
+    *,
+    labels: Labels = None,
+    alpha: float = 0.05,
+    ax: Any = None,
 ) -> Any:
     """Plot each entity's own slope against the common one.
 
@@ -132,6 +223,8 @@ def slopes(
         slope. Other fixed effects are held at their estimates.
     term : str, optional
         By default the first regressor.
+    labels : dict, optional
+        As in `panelkit.compare`.
     alpha : float
         One minus the coverage of the groups' own intervals.
     ax : matplotlib Axes, optional
@@ -168,13 +261,10 @@ def slopes(
     group = panel.key_name(by)
     if table.empty:
         raise PanelError(f"No {group} can identify its own slope on {term!r}.")
-    return drawing.ranked(
-        table,
-        group,
-        f"Slope on {term}, with {_coverage(alpha)} interval",
-        common[term],
-        ax,
-    )
+    naming = Naming(labels, panel.columns)
+    name = naming.coefficient(panel.columns[place])
+    label = f"Slope on {name}, with {_coverage(alpha)} interval"
+    return drawing.ranked(table, naming.name(group), label, common[term], ax)
 
 
 def _net_of_other_effects(results: PanelResults) -> Panel:
@@ -200,6 +290,7 @@ def coverage(
     *,
     entity: Hashable | None = None,
     time: Hashable | None = None,
+    labels: Labels = None,
     ax: Any = None,
 ) -> Any:
     """Plot which periods each entity has, with entities sorted by entry and exit.
@@ -210,6 +301,8 @@ def coverage(
         A long panel, or single-equation results, for the rows that were fitted.
     entity, time : str, optional
         The keys of a frame, as in `PanelOLS.from_formula`.
+    labels : dict, optional
+        As in `panelkit.compare`.
     ax : matplotlib Axes, optional
         By default, those of a new figure.
 
@@ -236,5 +329,7 @@ def coverage(
         places = np.argsort(np.argsort(places))
     names = np.full(places.max() + 1, "", dtype=object)
     names[places] = periods.labels.astype(object)
-    axis, columns = pd.Index(names, name=periods.name), places[periods.groups.codes]
-    return drawing.presence(entities.groups.codes, columns, entities.labels, axis, ax)
+    naming, columns = Naming(labels), places[periods.groups.codes]
+    axis = pd.Index(names, name=naming.name(periods.name))
+    rows = entities.labels.set_names([naming.name(entities.name)])
+    return drawing.presence(entities.groups.codes, columns, rows, axis, ax)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
@@ -20,7 +21,7 @@ from ..inference.hypothesis import (
     f_ratio,
     statistic_cells,
 )
-from ..report.content import H_ALPHA, H_BETA, H_GAMMA, Content, Grid, plain
+from ..report.content import H_ALPHA, H_BETA, H_GAMMA, Content, Grid, named, plain
 from ..report.table import Summarised, content_of
 from ..sample.panel import Panel
 from .nested_models import Ladder, Rung, climb, climb_chosen, climb_given
@@ -101,7 +102,7 @@ class Poolability(Summarised):
         if intercepts:
             return (
                 f"{at} {opening} but the intercepts differ, so the tests support "
-                f"{self._group} effects (the within or random-effects model)."
+                f"{named(self._group)} effects (the within or random-effects model)."
             )
         if both:
             return (
@@ -120,13 +121,22 @@ class Poolability(Summarised):
         grid = Grid(((self._heading, "Statistic", "p-value"),), (rows,), "ler")
         notes = [
             f"{', '.join(h for h, test in pairs if test.reason == reason)} cannot be "
-            f"tested: {reason}."
+            f"tested: {marked_reason(reason, self._group)}."
             for reason in dict.fromkeys(test.reason for test in tests)
             if reason
         ]
         if not all(test.reason for test in tests):
             notes.append(self._verdict(alpha))
         return Content("", (grid,), tuple(notes))
+
+
+def marked_reason(reason: str, group: str) -> str:
+    """Mark the group that a reason speaks of, for a table's labels."""
+    return re.sub(
+        rf"\b(each|one) {re.escape(group)}(?!\w)",
+        lambda m: f"{m[1]} {named(group)}",
+        reason,
+    )
 
 
 def tests_of(poolability: Poolability) -> tuple[HypothesisTest, ...]:
@@ -172,7 +182,7 @@ def assess(
         return unavailable(NOT_LEAST_SQUARES, group)
     if panel.levels(by) < 2:
         return unavailable(f"there is only one {group}", group)
-    heading = f"Poolability across {group}"
+    heading = f"Poolability across {named(group)}"
     try:
         if free is not None or panel.varying or given[1:]:
             every = np.ones(len(panel.columns), dtype=bool)
@@ -184,9 +194,11 @@ def assess(
     except PanelError as error:  # a test must never break a summary
         return unavailable(str(error).rstrip("."), group)
     if free is not None:
-        heading += f" in {in_words(list(compress(panel.terms, free)))}"
+        heading += f" in {in_words(list(map(named, compress(panel.terms, free))))}"
     if given:
-        heading += f", given {in_words([panel.key_name(key) for key in given])} effects"
+        heading += (
+            f", given {in_words([named(panel.key_name(key)) for key in given])} effects"
+        )
     top, middle, bottom = (
         math.nan if isinstance(r, str) else r.resid_ss for r in ladder
     )

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..algebra import Bools
 from ..algebra.factor import STORED, LeastSquares
-from ..errors import PanelError, counted, listing, show, warn
+from ..errors import PanelError, counted, in_words, listing, show, warn
 from ..formula.coefficients import (
     ENDOGENOUS,
     INSTRUMENT,
@@ -18,6 +18,7 @@ from ..formula.coefficients import (
     in_role,
     names_of,
 )
+from ..report.content import named, plain
 from .blocks import pooled_factor
 from .layout import null_vector
 from .regression import Regression
@@ -110,18 +111,21 @@ def omission_notes(columns: Sequence[Coefficient], kept: Bools) -> tuple[str, ..
     """Say which columns were left out, and warn unless the formula asked for that."""
     asked = np.array([each.dispensable for each in columns], dtype=bool)
     notes = [
-        f"The base level of {each.term_name} is {show(part.reference)}."
+        f"The base level of {named(each.term_name)} is {show(part.reference)}."
         for each in compress(columns, ~kept & asked)
         for part in each.parts
         if part.stated
     ]
     if (lost := ~kept & ~asked).any():
-        names = listing(names_of(compress(columns, lost)), 30)
+        quoted = [f"'{named(each.name)}'" for each in compress(columns, lost)]
+        names = in_words(
+            quoted[:30] + [f"{len(quoted) - 30:,} more"] * bool(quoted[30:])
+        )
         bases = (
-            f" So {show(part.level)} is the base level of {term}. "
+            f" So {show(part.level)} is the base level of {named(term)}. "
             f"{_how_to_choose(part)}"
             for term, part in _bases(columns, lost)
         )
         notes.append(f"Left out as absorbed or collinear: {names}.{''.join(bases)}")
-        warn(notes[-1])
+        warn(plain(notes[-1]))
     return tuple(dict.fromkeys(notes))

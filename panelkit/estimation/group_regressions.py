@@ -12,6 +12,7 @@ import pandas as pd
 from ..algebra import Bools, Floats, Ints
 from ..algebra.batched import GroupFits, regress_groups
 from ..errors import PanelError, counted, listing, warn
+from ..report.content import named, plain
 from ..sample.panel import Panel
 from .layout import Layout, panel_layout
 
@@ -103,7 +104,7 @@ def complete_groups(
     note = (
         f"Left out {(~used).sum():,} of {len(used):,} regressions "
         f"({counted(int(separate.counts[~used].sum()), 'row')}) whose {what} are not "
-        f"identified: {group} {listing(separate.labels[~used])}."
+        f"identified: {named(group)} {listing(separate.labels[~used])}."
     )
-    warn(note)
+    warn(plain(note))
     return used, (note,)

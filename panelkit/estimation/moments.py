@@ -176,10 +176,10 @@ class MomentConditions:
                     places[key] = len(groups)
                     groups.append((self.sample.lagged[variable][0].name, level))
                 columns.append(places[key])
-            own = Window(
+            window = Window(
                 variable, slice(periods.start, periods.stop), np.array(columns)
             )
-            windows.setdefault(slot, []).append(own)
+            windows.setdefault(slot, []).append(window)
         self._check_size(len(groups))
         return windows, groups
 

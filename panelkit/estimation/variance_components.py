@@ -17,6 +17,7 @@ from ..algebra import Floats
 from ..algebra.absorb import crosstab
 from ..algebra.factor import Factor, LeastSquares, least_squares
 from ..errors import PanelError, listing, warn
+from ..report.content import named, plain
 from ..sample.panel import Panel
 from .blocks import centred, noise_in
 from .decomposition import Decomposition, about, decompose
@@ -298,7 +299,7 @@ def component_notes(
 ) -> tuple[str, ...]:
     """Warn of components that are not positive, and of a failed search."""
     notes = [
-        f"The {panel.key_name(key)} variance component was "
+        f"The {named(panel.key_name(key))} variance component was "
         + (
             f"negative ({value:.4g}), and is set to zero."
             if value
@@ -310,5 +311,5 @@ def component_notes(
     if not converged:
         notes.append("The likelihood search did not converge.")
     for note in notes:
-        warn(note)
+        warn(plain(note))
     return tuple(notes)

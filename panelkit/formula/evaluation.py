@@ -77,6 +77,9 @@ class Evaluator:
     scope: Scope
     neighbours: Callable[[int], Ints]
     memory: dict[str, Learnt]
+    past: Evaluator | None = (
+        None  # gives other periods' values, if ``source`` is altered
+    )
 
     def value(self, tree: ast.expr, keep: Bools | None) -> Value:
         """Evaluate. Without ``keep``, a stateful transform leaves the value pending."""
@@ -288,7 +291,9 @@ class _Binder(ast.NodeTransformer):
         k = self._constant(periods)
         if not isinstance(k, int | float | np.number) or not float(k).is_integer():
             raise PanelError(f"In {text}, k must be a whole number of periods.")
-        inner = evaluator.value(variable, np.ones(len(self.source), dtype=bool))
+        everywhere = np.ones(len(self.source), dtype=bool)
+        reader = evaluator.past if k and evaluator.past else evaluator
+        inner = reader.value(variable, everywhere)
         box = inner.data if isinstance(inner.data, Labelled) else None
         data = evaluator.by_row(box.data if box else inner.data, text)
         if shift.subtracts and (box or data.dtype.kind not in "fib"):
@@ -296,6 +301,9 @@ class _Binder(ast.NodeTransformer):
         other = evaluator.neighbours(int(k) * shift.direction)
         unknown_here = union(inner.causes, len(other)) | absent(data)
         moved, missing = shift.apply(data, other, unknown_here)
+        if shift.subtracts and reader is not evaluator:
+            now = evaluator.by_row(evaluator.value(variable, everywhere).data, text)
+            moved = moved + (now.astype(float) - data.astype(float))
         return self._bind_rows(
             replace(box, data=moved) if box else moved, text, missing
         )

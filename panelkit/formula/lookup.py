@@ -7,9 +7,11 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
 
-from ..errors import unknown
+from ..errors import PanelError, listing, unknown
 from .coefficients import Coefficient, Part
 from .quoting import canonical, without_backticks
+from .syntax import contains
+from .terms import Term
 
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 
@@ -32,6 +34,11 @@ def _outside_brackets(text: str, start: int = 0) -> Iterator[int]:
 def _pieces(text: str) -> list[str]:
     cuts = [-1, *(at for at in _outside_brackets(text) if text[at] == ":"), len(text)]
     return [text[a + 1 : b].strip() for a, b in pairwise(cuts)]
+
+
+def factors_in(text: str) -> Term:
+    """Cut a term as the user typed it into its factors' code."""
+    return tuple(map(without_backticks, _pieces(text)))
 
 
 def _code(text: str) -> str:
@@ -93,11 +100,27 @@ class Lookup:
             return [place]
         return found
 
+    def by_variables(self, text: str) -> list[int]:
+        """Find the one term that has the variables in "rel" or "rel:treat"."""
+        found: dict[str, list[int]] = {}
+        for pieces, members in self._readings(text.strip()):
+            wanted = set(map(_code, pieces))
+            for j in members:
+                each = self.coefficients[j]
+                if all(any(contains(f, w) for f in each.term) for w in wanted):
+                    found.setdefault(each.term_name, []).append(j)
+        if len(found) > 1:
+            raise PanelError(
+                f"Several terms have {text!r}: {listing(found)}. Name one as the "
+                "formula does."
+            )
+        return next(iter(found.values()), [])
+
     def terms(self, texts: Sequence[str], what: str = "term") -> list[int]:
         """Find the coefficients of several terms, or refuse."""
         found: dict[int, None] = {}
         for text in texts or [""]:
-            if not (places := self.term(str(text))):
+            if not (places := self.term(str(text)) or self.by_variables(str(text))):
                 known = [each.term_name for each in self.coefficients]
                 raise unknown(what, text, dict.fromkeys([*known, *self.places]))
             found |= dict.fromkeys(places)

@@ -27,6 +27,13 @@ class Formula:
     effects: tuple[Term, ...] = ()
     endogenous: tuple[Term, ...] = ()  # which are not among the terms
     instruments: tuple[Term, ...] = ()  # the excluded ones
+    after_bracket: int = 0  # how many of the terms were written after the endogenous
+
+    @property
+    def as_written(self) -> tuple[Term, ...]:
+        """The regressors' terms, in the order of the text."""
+        cut = len(self.terms) - self.after_bracket
+        return self.terms[:cut] + self.endogenous + self.terms[cut:]
 
     @property
     def factors(self) -> list[str]:
@@ -106,6 +113,7 @@ def _read(text: str, tree: Node) -> Formula:
             )
     brackets = [term for term in terms if len(term) == 1 and _is_stage(term[0])]
     stages += [_stage(code) for (code,) in brackets]
+    later = terms[terms.index(brackets[0]) + 1 :] if brackets else ()
     terms = tuple(term for term in terms if term not in brackets)
     formula = Formula(
         text,
@@ -113,6 +121,7 @@ def _read(text: str, tree: Node) -> Formula:
         tuple(term for term in terms if term[0] not in KEYWORDS),
         intercept is not False,
         (*(term for term in terms if term[0] in KEYWORDS), *absorbed),
+        after_bracket=sum(term[0] not in KEYWORDS for term in later),
     )
     formula = _with_instruments(formula, stages) if stages else formula
     for response in formula.responses:

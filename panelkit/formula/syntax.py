@@ -155,3 +155,19 @@ def contains(code: str, inner: str) -> bool:
 def looks_back(code: str) -> bool:
     """Whether a factor takes a lag or a difference."""
     return any(contains(code, quote(name)) for name in ("lag", "diff"))
+
+
+class _WithoutShifts(ast.NodeTransformer):
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        if getattr(node.func, "id", "") in ("lag", "lead"):
+            periods = shift_arguments(node, "lag")[1]
+            if getattr(periods, "value", None) != 0:
+                return ast.Constant(0)
+        return self.generic_visit(node)
+
+
+def current_columns(code: str, scope: Scope) -> list[Any]:
+    """List the columns that a factor reads in a row's own period."""
+    if scope.column(code) is None:
+        code = ast.unparse(_WithoutShifts().visit(syntax(code)))
+    return columns_in(code, scope)

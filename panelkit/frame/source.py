@@ -60,8 +60,8 @@ class Source:
     def __contains__(self, name: object) -> bool:
         return isinstance(name, Hashable) and name in self.names
 
-    def adding(self, name: str, values: pd.Series) -> Source:
-        """Return a source with one more column."""
+    def adding(self, name: Hashable, values: pd.Series) -> Source:
+        """Return a source with one more column, or with one replaced."""
         wider = copy.copy(self)
         wider.added = {**self.added, name: values}
         wider.names = {**self.names, name: None}

@@ -10,6 +10,7 @@ from ..algebra import Bools, Floats
 from ..estimation.blocks import weigh
 from ..estimation.regression import pooled
 from ..estimation.solver import solve
+from ..report.content import named
 from ..sample.panel import Panel
 from ..sample.shards import Shards
 from .conventions import CovarianceSpec
@@ -24,7 +25,7 @@ def dispersion(
     """The covariance of the mean of the groups' estimates."""
     size, deviations = len(estimates), estimates - estimates.mean(axis=0) * centre
     q, r = np.linalg.qr(deviations)
-    meat, name, detail = q.T @ q, "dispersion", f" of the {group} estimates"
+    meat, name, detail = q.T @ q, "dispersion", f" of the {named(group)} estimates"
     if spec.kind == "kernel":
         lags = (
             plug_in(deviations, spec.kernel)
@@ -33,7 +34,10 @@ def dispersion(
         )
         meat = hac(q, kernel_weights(spec.kernel, lags, size))
         name = "Newey-West"
-        detail = f" on the {group} estimates, {spec.kernel} kernel, bandwidth {lags:g}"
+        detail = (
+            f" on the {named(group)} estimates, {spec.kernel} kernel, bandwidth "
+            f"{lags:g}"
+        )
     df = size - 1 if spec.debiased else None
     return Covariance(r.T, meat / size / (size - spec.debiased), df, name, detail)
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from ..algebra import Bools, Floats
 from ..errors import counted, warn
-from ..formula.coefficients import Coefficient, names_of
+from ..formula.coefficients import Coefficient
+from ..report.content import named, plain
 from .conventions import CovarianceSpec
 from .covariance import Covariance
 from .evidence import Evidence, Scored
@@ -38,7 +39,7 @@ def with_cautions(
             f"This covariance gives no standard error for {_some(lost)}: {why}."
         )
         if not all(each.is_intercept for each in lost):
-            warn(notes[-1])
+            warn(plain(notes[-1]))
     classical = evidence.mean_square * np.square(evidence.root).sum(axis=1)
     suspects = (errors**2 < _SUSPECT * classical) & (classical > 0)
     suspects &= np.array([not each.is_intercept for each in coefficients], dtype=bool)
@@ -49,15 +50,17 @@ def with_cautions(
             which = _some([coefficients[j] for j in thin])
             notes.append(
                 f"Do not use the standard errors of {which}: each rests on one or two "
-                f"values of {name}, within which the residuals cancel, so they are far "
-                "too small. Cluster by something that they vary across."
+                f"values of {named(name)}, within which the residuals cancel, so they "
+                "are far too small. Cluster by something that they vary across."
             )
-            warn(notes[-1])
+            warn(plain(notes[-1]))
     return replace(covariance, notes=(*covariance.notes, *notes))
 
 
 def _some(coefficients: Sequence[Coefficient]) -> str:
-    names = ", ".join(names_of(coefficients[:3])) + ", ..." * (len(coefficients) > 3)
+    names = ", ".join(named(c.name) for c in coefficients[:3]) + ", ..." * (
+        len(coefficients) > 3
+    )
     return f"{counted(len(coefficients), 'coefficient')} ({names})"
 
 

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..algebra import Bools, Floats, Ints
+from ..errors import in_words
+from ..report.content import named
 from .satterthwaite import Satterthwaite
 
 
@@ -71,12 +73,27 @@ class Covariance:
         return np.sqrt(np.where(lost, np.nan, variances))
 
     @property
+    def kind(self) -> str:
+        """The name, less what it is clustered by."""
+        return self.name.partition("clustered by")[0].rstrip(", ")
+
+    @property
+    def marked_name(self) -> str:
+        """The name for a table, whose labels may replace those of the clusters."""
+        if not self.clusters:
+            return self.name
+        by = f"clustered by {in_words(list(map(named, self.clusters)))}"
+        return f"{self.kind}, {by}" if self.kind else by
+
+    @property
     def description(self) -> str:
         """A sentence for a summary."""
         source = "the normal" if self.df is None else f"t({self.df})"
         if self.satterthwaite is not None:
             source = "t with Satterthwaite's degrees of freedom for each term"
-        return f"Standard errors: {self.name}{self.detail}; p-values from {source}."
+        return (
+            f"Standard errors: {self.marked_name}{self.detail}; p-values from {source}."
+        )
 
     def of(self, rows: slice | Ints | list[int]) -> Covariance:
         """The covariance of some of the coefficients."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from itertools import pairwise
 from typing import Any
@@ -13,9 +12,8 @@ import pandas as pd
 from ..algebra import Floats
 from ..algebra.restrictions import Restrictions
 from ..errors import PanelError, listing
-from ..formula.lookup import Lookup, word_end
-
-_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+from ..formula.lookup import Lookup
+from .arithmetic import Arithmetic
 
 
 def read_restrictions(rules: Any, value: Any, lookup: Lookup) -> Restrictions:
@@ -32,7 +30,8 @@ def read_restrictions(rules: Any, value: Any, lookup: Lookup) -> Restrictions:
     ):
         if value is not None:
             raise PanelError("With text, put the value in the text: 'a + b = 1'.")
-        rows = [row for text in texts for row in _Parser(text, lookup).rules()]
+        zero = np.zeros(len(lookup.coefficients))
+        rows = [row for text in texts for row in _Parser(text, lookup, zero).rules()]
         matrix = np.array([row for _, row in rows])
         return Restrictions(
             matrix[:, :-1], -matrix[:, -1], tuple(text for text, _ in rows)
@@ -76,78 +75,27 @@ def _from_matrix(rules: Any, value: Any, lookup: Lookup) -> Restrictions:
     )
 
 
-class _Parser:
-    """Recursive descent. A linear form is its coefficients followed by its constant."""
+class _Parser(Arithmetic):
+    """At zero, a linear form is its coefficients followed by its constant."""
 
-    def __init__(self, text: str, lookup: Lookup) -> None:
-        self.text, self.lookup, self.at = text, lookup, 0
+    what = "restriction"
+
+    def curved(self) -> None:
+        raise self.fail("it is not linear in the coefficients, so use estimate()")
 
     def rules(self) -> list[tuple[str, Floats]]:
         found: list[tuple[str, Floats]] = []
-        while not found or self._take(r"[,;]"):
-            start, sides = self.at, [self._sum()]
-            while self._take("==?"):
-                sides.append(self._sum())
+        while not found or self.take(r"[,;]"):
+            start, sides = self.at, [self.sum()]
+            while self.take("==?"):
+                sides.append(self.sum())
             name = self.text[start : self.at].strip()
             rows = [a - b for a, b in pairwise(sides)] or sides
             if not sides[1:] and not sides[0][:-1].any() and name.isdigit():
-                raise self._fail(f"{name!r} has no coefficient")
+                raise self.fail(f"{name!r} has no coefficient")
             found += [(name if sides[1:] else f"{name} = 0", row) for row in rows]
-        if self.text[self.at :].strip():
-            raise self._fail(f"unexpected {self.text[self.at :].strip()!r}")
+        self.finish()
         return found
-
-    def _fail(self, problem: str) -> PanelError:
-        return PanelError(f"Cannot read the restriction {self.text!r}: {problem}.")
-
-    def _take(self, pattern: str) -> str | None:
-        found = re.compile(rf"\s*({pattern})").match(self.text, self.at)
-        self.at = found.end() if found else self.at
-        return found[1] if found else None
-
-    def _sum(self) -> Floats:
-        total = self._product()
-        while sign := self._take("[-+]"):
-            total = total + self._product() * (1 if sign == "+" else -1)
-        return total
-
-    def _product(self) -> Floats:
-        total = self._atom()
-        while operator := self._take("[*/]"):
-            other = self._atom()
-            if operator == "*" and other[:-1].any():
-                total, other = other, total
-            if other[:-1].any():
-                raise self._fail("it is not linear in the coefficients")
-            if operator == "/" and not other[-1]:
-                raise self._fail("it divides by zero")
-            total = total * other[-1] if operator == "*" else total / other[-1]
-        return total
-
-    def _atom(self) -> Floats:
-        form = np.zeros(len(self.lookup.coefficients) + 1)
-        self._take("")
-        if (found := self.lookup.at(self.text, self.at)) is not None:
-            form[found[0]], self.at = 1, found[1]
-        elif sign := self._take("[-+]"):
-            form = self._atom() * (1 if sign == "+" else -1)
-        elif self._take(r"\("):
-            form = self._sum()
-            if not self._take(r"\)"):
-                raise self._fail("a bracket is not closed")
-        elif number := self._take(_NUMBER + r"(?![\w.])"):
-            form[-1] = float(number)
-            if not np.isfinite(form[-1]):
-                raise self._fail(f"{number} is too large")
-            if self._take(r",(?=\d{3}(?!\d)|\d+\s*(?:$|[,;]))"):
-                raise self._fail(
-                    "a comma separates restrictions, so write numbers as 1000 and 0.5"
-                )
-        elif word := self.text[self.at : word_end(self.text, self.at)].strip():
-            form[self.lookup.require(word)] = 1
-        else:
-            raise self._fail("a coefficient or a number is missing")
-        return form
 
 
 def essential(rules: Restrictions) -> Restrictions:

@@ -10,6 +10,7 @@ from ..estimation.between import between
 from ..estimation.solver import solve
 from ..inference.fit import infer
 from ..options import CovarianceOptions, spelt_out
+from ..report.content import named
 from ..results.between import BetweenResults
 from .base import ByKey
 
@@ -48,6 +49,6 @@ class BetweenOLS(ByKey):
         panel = self._sample(spec)
         regression = between(panel, by, flag("reweight", reweight))
         solution = solve(regression, self._drop_absorbed)
-        title = f"Between estimator: {panel.key_name(by)} means"
+        title = f"Between estimator: {named(panel.key_name(by))} means"
         fit = infer(regression, solution, spec, title + ", weighted by size" * reweight)
         return BetweenResults(self, replace(fit, by=by))

@@ -20,6 +20,7 @@ from ..formula.lookup import Lookup
 from ..formula.parsing import parse
 from ..inference.fit import infer
 from ..options import CovarianceOptions, Data, SampleOptions, spelt_out
+from ..report.content import named
 from ..results.random import ErrorStructure, HausmanTaylorResults
 from ..sample.build import Request
 from ..sample.panel import Panel
@@ -115,10 +116,10 @@ class HausmanTaylor(SingleEquation):
         added = taylor_instruments(strata, exogenous, name == "Amemiya-MaCurdy")
         gls = whiten(strata, components, None, added)
         solution = solve(gls.regression, drop=None)
-        title = f"{name} estimator: random {panel.key_name('entity')} effects"
+        title = f"{name} estimator: random {named(panel.key_name('entity'))} effects"
         correlated = (
             "May be correlated with the effects: "
-            f"{', '.join(self._correlated) or 'none'}."
+            f"{', '.join(map(named, self._correlated)) or 'none'}."
         )
         fit = infer(gls.regression, solution, spec, title).noting(correlated, *notes)
         errors = ErrorStructure(components, True, True, strata.within, gls)

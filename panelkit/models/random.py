@@ -26,6 +26,7 @@ from ..formula.parsing import parse
 from ..frame.keys import EFFECTS
 from ..inference.fit import infer
 from ..options import CovarianceOptions, Data, SampleOptions, spelt_out
+from ..report.content import named
 from ..results.random import ErrorStructure, RandomEffectsResults
 from ..sample.build import Request
 from .base import SingleEquation
@@ -142,7 +143,7 @@ class RandomEffects(SingleEquation):
         added = error_components(strata, components) if stages == "EC2SLS" else None
         gls = whiten(strata, components, crossing, added)
         solution = solve(gls.regression, self._drop_absorbed)
-        names = in_words([panel.key_name(key) for key in self._keys])
+        names = in_words([named(panel.key_name(key)) for key in self._keys])
         how = ", ".join(filter(None, [_METHODS.get(method, method), stages]))
         title = f"{self._title}: {names} ({how})"
         fit = infer(gls.regression, solution, spec, title).noting(*notes)

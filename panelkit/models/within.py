@@ -16,6 +16,7 @@ from ..inference.fit import infer
 from ..options import Clusters, CovarianceOptions, Data, SampleOptions, spelt_out
 from ..results.fixed import FixedEffectsResults
 from ..sample.build import Request
+from ..sample.effects import marked_title
 from ..sample.panel import Panel
 from .base import SingleEquation
 
@@ -145,7 +146,7 @@ class PanelOLS(SingleEquation):
 
 
 def _title(panel: Panel) -> str:
-    names = in_words([effect.title for effect in panel.recipe.effects])
+    names = in_words(list(map(marked_title, panel.recipe.effects)))
     return f"Within estimator: {names} fixed effects" if names else "Pooled OLS"
 
 

@@ -4,18 +4,37 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from itertools import groupby
 
 # Private-use characters stand for our own symbols, so users' text needs no markup.
 H_BETA, H_ALPHA, H_GAMMA, CHI2, R2 = "\ue000", "\ue001", "\ue002", "\ue003", "\ue004"
+TIMES, SQUARED, CUBED = "\ue005", "\ue006", "\ue007"
 SYMBOLS = {  # plain text, LaTeX, and (base, subscript, superscript)
     H_BETA: ("H_beta", r"$H_\beta$", ("H", "\u03b2", "")),
     H_ALPHA: ("H_alpha", r"$H_\alpha$", ("H", "\u03b1", "")),
     H_GAMMA: ("H_gamma", r"$H_\gamma$", ("H", "\u03b3", "")),
     CHI2: ("chi2", r"$\chi^2$", ("\u03c7", "", "2")),
     R2: ("R-squared", r"$R^2$", ("R", "", "2")),
+    TIMES: ("x", r"$\times$", ("\u00d7", "", "")),
+    SQUARED: ("^2", "$^2$", ("", "", "2")),
+    CUBED: ("^3", "$^3$", ("", "", "3")),
 }
+# Others enclose a name that a label may replace, and text that the user wrote.
+NAME, OWN = (
+    re.compile("\ue010([^\ue011]*)\ue011"),
+    re.compile("\ue012([^\ue013]*)\ue013"),
+)
+_MARKS = dict.fromkeys(range(0xE010, 0xE014))
 _PLAIN = {ord(symbol): forms[0] for symbol, forms in SYMBOLS.items()}
+_UNICODE = {
+    ord(symbol): base
+    + "_" * bool(below)
+    + below
+    + {"2": "\u00b2", "3": "\u00b3"}.get(above, "")
+    for symbol, (*_, (base, below, above)) in SYMBOLS.items()
+}
 
 
 def plain(text: str) -> str:
@@ -23,9 +42,25 @@ def plain(text: str) -> str:
     return one_line(text).translate(_PLAIN)
 
 
+def in_unicode(text: str) -> str:
+    """Spell our symbols in characters that need no subscripts or superscripts."""
+    return one_line(text).translate(_UNICODE)
+
+
 def one_line(text: str) -> str:
     """Turn control characters, which no format can show in a cell, into spaces."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", " ", text)
+    pattern = r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]"
+    return re.sub(pattern, " ", text).translate(_MARKS)
+
+
+def named(name: object) -> str:
+    """Mark a variable, term or coefficient in a sentence, for a label to replace."""
+    return f"\ue010{name}\ue011"
+
+
+def verbatim(text: object) -> str:
+    """Mark the user's own text, which LaTeX takes as it is on request."""
+    return f"\ue012{str(text).translate(_MARKS)}\ue013" if str(text) else ""
 
 
 @dataclass(frozen=True)
@@ -65,6 +100,16 @@ class Grid:
     bodies: tuple[tuple[Row, ...], ...]
     align: str  # by column: (l)eft, (r)ight or (c)entred on the point, right (e)dge
     title: str = ""
+    spanning: int = 0  # how many of the first header rows join equal neighbours
+
+    def spans(self, row: int) -> list[range]:
+        """The columns that each cell of a header row stands over."""
+        columns = range(len(self.align))
+        if row >= self.spanning:
+            return [range(j, j + 1) for j in columns]
+        above = self.header[: row + 1]
+        runs = groupby(columns, lambda j: [r[j] for r in above] if above[-1][j] else j)
+        return [range(run[0], run[-1] + 1) for run in (list(run) for _, run in runs)]
 
     @property
     def rows(self) -> list[Row]:
@@ -87,6 +132,24 @@ class Content:
         """The notes and then the code, for a format that has no place for code."""
         return self.notes + (" ".join(self.code.split()),) * bool(self.code)
 
+    def reworded(self, change: Callable[[str], str]) -> Content:
+        """Apply a function to all the text but the code."""
+
+        def row(cells: Row) -> Row:
+            return tuple(change(c) if isinstance(c, str) else c for c in cells)
+
+        grids = (
+            replace(
+                grid,
+                header=tuple(tuple(map(change, each)) for each in grid.header),
+                bodies=tuple(tuple(map(row, body)) for body in grid.bodies),
+                title=change(grid.title),
+            )
+            for grid in self.grids
+        )
+        notes = tuple(map(change, self.notes))
+        return replace(self, title=change(self.title), grids=tuple(grids), notes=notes)
+
 
 def figure(value: float, digits: int = 4, significant: int = 3) -> Cell:
     """Round to ``digits`` decimals, or show more where that would hide the value."""
@@ -103,6 +166,37 @@ def figure(value: float, digits: int = 4, significant: int = 3) -> Cell:
             digits if shown and significant == 1 else max(significant, 2) - size - 1
         )
     return Number(float(value), f"{value + 0.0:.{digits}f}")
+
+
+def decimals_for(
+    pairs: Iterable[tuple[float, float]], least: int, significant: int
+) -> int:
+    """Choose one number of decimals for a column of estimates and standard errors.
+
+    It hides no error, and no estimate that is more than a trace of its error.
+    """
+    needs = [least]
+    for estimate, error in pairs:
+        if _is_decimal(error) and (significant > 1 or not round(error, least)):
+            needs.append(max(significant, 2) - _magnitude(error) - 1)
+        if _is_decimal(estimate) and not abs(estimate) < error / 100:
+            needs += [] if round(estimate, least) else [-_magnitude(estimate)]
+    return max(needs)
+
+
+def _magnitude(value: float) -> int:
+    return math.floor(math.log10(abs(value)))
+
+
+def _is_decimal(value: float) -> bool:
+    return math.isfinite(value) and 1e-7 <= abs(value) < 1e9
+
+
+def rounded(value: float, decimals: int) -> Cell:
+    """Round a figure of such a column. One far out of scale gets an exponent."""
+    if value and not _is_decimal(value):
+        return figure(value, decimals, significant=1)
+    return Number(float(value), f"{round(value, decimals) + 0.0:.{decimals}f}")
 
 
 def fixed(value: float, digits: int) -> Cell:

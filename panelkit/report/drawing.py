@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import optional
+from .content import in_unicode
 
 _LABELLED = 40  # groups that can each have a tick label
 _PIXELS = 300  # rows and columns in a picture of coverage
@@ -28,7 +29,7 @@ def _axes(ax: Any, height: float) -> Any:
 def _literal(label: object) -> str:
     """Keep dollar signs from starting mathematics, and midnight out of dates."""
     text = ":".join(map(str, label)) if isinstance(label, tuple) else str(label)
-    return text.removesuffix(" 00:00:00").replace("$", r"\$")
+    return in_unicode(text).removesuffix(" 00:00:00").replace("$", r"\$")
 
 
 def intervals(tables: dict[str, pd.DataFrame], label: str, ax: Any) -> Any:
@@ -45,12 +46,70 @@ def intervals(tables: dict[str, pd.DataFrame], label: str, ax: Any) -> Any:
     every = -(-len(terms) // 70)
     ax.set_yticks(places[::every], [_literal(term) for term in terms[::every]])
     ax.set(ylim=(len(terms) - 0.5, -0.5), xlabel=label)
-    if len(tables) > 1:
-        # Labels are set afterwards, since one that starts with _ would be skipped.
-        blank, columns = [" "] * len(tables), min(len(tables), 4)
-        legend = ax.legend(handles, blank, ncols=columns, **_ABOVE)
-        for text, name in zip(legend.get_texts(), tables, strict=True):
-            text.set_text(_literal(name))
+    _legend(ax, handles, list(tables))
+    return ax
+
+
+def _legend(ax: Any, handles: list[Any], names: list[str]) -> None:
+    """List the models in one row, or else in one column, which both read in order."""
+    if len(names) < 2:
+        return
+    place: dict[str, Any] = {"ncols": len(names), **_ABOVE}
+    if sum(len(_literal(name)) + 8 for name in names) > 70:
+        place = {"frameon": False, "loc": "upper left", "bbox_to_anchor": (1, 1)}
+    # Labels are set afterwards, since one that starts with _ would be skipped.
+    legend = ax.legend(handles, [" "] * len(names), **place)
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set_text(_literal(name))
+
+
+def along(
+    tables: dict[str, pd.DataFrame],
+    axis: pd.Series,
+    label: str,
+    ax: Any,
+    joined: bool = False,
+) -> Any:
+    """Draw estimates and intervals over levels, which ``axis`` maps to positions.
+
+    An estimate of zero without an interval, among others that have one, is a reference.
+    """
+    ax, handles = _axes(ax, 3.8), []
+    gap = np.diff(np.sort(axis.to_numpy())).min() if len(axis) > 1 else 1
+    for j, table in enumerate(tables.values()):
+        shift = gap * min(0.15, 0.6 / len(tables)) * (j - (len(tables) - 1) / 2)
+        places = axis.to_numpy()[axis.index.get_indexer(table.index)] + shift
+        marker = _MARKERS[j % len(_MARKERS)] * (len(table) <= 2 * _LABELLED)
+        style = {
+            "marker": marker or None,
+            "linestyle": "-" if joined or not marker else "none",
+        }
+        handles += ax.plot(places, table["estimate"].to_numpy(), markersize=5, **style)
+        if "lower" in table:
+            colour = handles[-1].get_color()
+            ax.vlines(places, table["lower"], table["upper"], color=colour)
+            base = (table["estimate"].eq(0) & table["lower"].isna()).to_numpy()
+            for place in places[base]:
+                ax.plot(
+                    place,
+                    0,
+                    marker or "o",
+                    markersize=6,
+                    color=colour,
+                    markerfacecolor="white",
+                )
+                ax.axvline(
+                    place - shift, color="0.6", linewidth=0.8, linestyle=":", zorder=0
+                )
+    ax.axhline(0, color="0.6", linewidth=0.8, zorder=0)
+    names = [
+        _literal(f"{n:g}" if isinstance(n, float) and abs(n) < 1e5 else n)
+        for n in axis.index
+    ]
+    every = -(-len(names) * (max(map(len, names)) + 2) // 70)
+    ax.set_xticks(axis.to_numpy()[::every], names[::every])
+    ax.set(xlabel=_literal(axis.name), ylabel=_literal(label))
+    _legend(ax, handles, list(tables))
     return ax
 
 

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Callable
 from dataclasses import replace
 
 from ..errors import PanelError
 from .content import (
+    OWN,
     SYMBOLS,
     Cell,
     Content,
@@ -18,6 +20,8 @@ from .content import (
     overhang,
     plain,
 )
+
+Write = Callable[[str], str]
 
 _PAGE = 44  # rows in one float; a longer table is continued in the next
 _BODIES = 5  # a table of more parts is set in small type
@@ -73,6 +77,12 @@ def escape(text: str) -> str:
     return "{}" + text if text.startswith(("[", "*")) else text
 
 
+def _unescaped(text: str) -> str:
+    """Make text come out literally, apart from what the user wrote."""
+    pieces = enumerate(OWN.split(text))
+    return "".join(one_line(piece) if j % 2 else escape(piece) for j, piece in pieces)
+
+
 def _figure(cell: Number) -> str:
     digits = cell.digits.replace(",", "{,}")
     digits = re.sub(r"e\+?(-?)0?(\d+)", r"{\\times}10^{\1\2}", digits)
@@ -91,11 +101,11 @@ def _column_spec(grid: Grid, j: int) -> str:
     return grid.align[j].replace("e", "r")
 
 
-def _cell(grid: Grid, j: int, cell: Cell, spec: str) -> str:
+def _cell(grid: Grid, j: int, cell: Cell, spec: str, write: Write) -> str:
     if isinstance(cell, Number) and on_the_point(grid, j, cell):
         return _figure(cell)
     if isinstance(cell, str):
-        text = escape(cell)
+        text = write(cell)
     elif isinstance(cell, Number):
         text = f"${_figure(cell)}$"
     else:
@@ -107,8 +117,17 @@ def _length(cell: Cell) -> int:
     return len(plain(str(cell))) + 3 * (isinstance(cell, Number) and "e" in cell.digits)
 
 
-def _tabular(grid: Grid, stacked: bool) -> list[str]:
-    """Write a boxed grid. Those stacked in one table get one width, if they fit it."""
+def _spanning(grid: Grid, row: int, write: Write) -> list[str]:
+    cells, rules = [], []
+    for span in grid.spans(row):
+        text = write(grid.header[row][span[0]])
+        cells.append(text and rf"\multicolumn{{{len(span)}}}{{c}}{{{text}}}")
+        rules += [rf"\cmidrule(lr){{{span[0] + 1}-{span[-1] + 1}}}"] * bool(text)
+    return [" & ".join(cells) + r" \\", " ".join(rules)]
+
+
+def _tabular(grid: Grid, write: Write, stacked: bool = False) -> list[str]:
+    """Write a grid. Those stacked in one table get one width, if they fit it."""
     specs = [_column_spec(grid, j) for j in range(len(grid.align))]
     columns = zip(*grid.header, *grid.rows, strict=True)
     needed = sum(max(map(_length, each)) + 1 for each in columns)
@@ -116,13 +135,24 @@ def _tabular(grid: Grid, stacked: bool) -> list[str]:
     if stacked and needed <= _LINE:
         kind, opening = "tabular*", r"@{\extracolsep{\fill}} "
     size = r"{\linewidth}" if opening else ""
-    lines = [r"\sbox0{%", rf"\begin{{{kind}}}{size}{{{opening}{' '.join(specs)}}}"]
-    for number, part in enumerate(filter(None, (grid.header, *grid.bodies))):
-        lines.append(r"\midrule" if number else r"\toprule")
-        for row in part:
-            cells = (_cell(grid, j, cell, specs[j]) for j, cell in enumerate(row))
+    lines = [rf"\begin{{{kind}}}{size}{{{opening}{' '.join(specs)}}}", r"\toprule"]
+    for row in range(grid.spanning):
+        lines += _spanning(grid, row, write)
+    parts = filter(None, (grid.header[grid.spanning :], *grid.bodies))
+    for number, part in enumerate(parts):
+        lines += [r"\midrule"] * bool(number)
+        for each in part:
+            cells = (_cell(grid, j, c, specs[j], write) for j, c in enumerate(each))
             lines.append(" & ".join(cells) + r" \\")
-    return [*lines, r"\bottomrule", rf"\end{{{kind}}}%", "}" + _FIT]
+    return [*lines, r"\bottomrule", rf"\end{{{kind}}}"]
+
+
+def render_bare(content: Content, escaped: bool = True) -> str:
+    """Write the tabulars alone, for the user's own float."""
+    write = escape if escaped else _unescaped
+    return (
+        "\n\n".join("\n".join(_tabular(grid, write)) for grid in content.grids) + "\n"
+    )
 
 
 def _pages(grids: tuple[Grid, ...]) -> list[list[Grid]]:
@@ -146,30 +176,32 @@ def _pages(grids: tuple[Grid, ...]) -> list[list[Grid]]:
     return pages
 
 
-def render(content: Content) -> str:
+def render(content: Content, escaped: bool = True) -> str:
     """Write one float, or several for a table longer than a page."""
     if re.search(r"[\\{}%#~\s]", content.label):
         raise PanelError(
             f"The label {content.label!r} has characters that LaTeX forbids."
         )
     lines, pages = [_PACKAGES], _pages(content.grids)
-    stacked = len(content.grids) > 1
+    stacked, write = len(content.grids) > 1, escape if escaped else _unescaped
     for number, page in enumerate(pages):
         lines += [r"\begin{table}[htbp]", r"\centering"]
         if number:
             lines.append(r"(continued)\par\smallskip")
         elif content.title or content.label:
             label = rf"\label{{{content.label}}}" if content.label else ""
-            lines.append(rf"\caption{{{escape(content.title)}}}{label}\smallskip")
+            lines.append(rf"\caption{{{write(content.title)}}}{label}\smallskip")
         if stacked or len(page[0].bodies) > _BODIES:
             lines.append(r"\small\setlength{\tabcolsep}{3pt}")
         for grid in page:
             if grid.title:
-                lines.append(escape(grid.title) + r"\par\smallskip")
-            lines += [*_tabular(grid, stacked), r"\usebox0\par\smallskip"]
+                lines.append(write(grid.title) + r"\par\smallskip")
+            *rows, end = _tabular(grid, write, stacked)
+            lines += [r"\sbox0{%", *rows, end + "%", "}" + _FIT]
+            lines.append(r"\usebox0\par\smallskip")
         if content.remarks and page is pages[-1]:
             room = r"\linewidth" if stacked else r"\wd0"
             lines.append(rf"\begin{{minipage}}{{{room}}}\footnotesize")
-            lines += ["\n\n".join(map(escape, content.remarks)), r"\end{minipage}"]
+            lines += ["\n\n".join(map(write, content.remarks)), r"\end{minipage}"]
         lines.append(r"\end{table}")
     return "\n".join(lines) + "\n"

@@ -23,12 +23,13 @@ _TABLE = (
     "font-size:inherit;table-layout:auto;font-variant-numeric:tabular-nums"
 )
 _SIDES = {"l": "left", "r": "right", "e": "right", "c": "center"}
+_SHORT = 24  # characters in a cell that never wraps
 _HEAVY, _LIGHT = "2px solid currentColor", "1px solid currentColor"
 
 
 def _with_symbols(text: str) -> str:
     for symbol, (*_, (base, below, above)) in SYMBOLS.items():
-        script = f"<sub>{below}</sub>" if below else f"<sup>{above}</sup>"
+        script = (below and f"<sub>{below}</sub>") + (above and f"<sup>{above}</sup>")
         text = text.replace(symbol, base + script)
     return text
 
@@ -43,7 +44,7 @@ def _cell(grid: Grid, j: int, cell: Cell, sides: tuple[int, int]) -> str:
     # A box after the figure fills the room of the decimals that it lacks.
     _, point, decimals = cell.digits.partition(".")
     room = sides[1] - len(decimals) - 0.5 * len(point) - 0.5
-    tail = cell.brackets[1:] + (f"<sup>{cell.stars}</sup>" if cell.stars else "")
+    tail = cell.brackets[1:] + cell.stars
     box = '<span style="display:inline-block;text-align:{};width:{:g}ch">{}</span>'
     tail = box.format("left", max(room, 0), tail) if room > 0 else tail
     return box.format("right", sum(sides), cell.brackets[:1] + cell.digits + tail)
@@ -52,16 +53,21 @@ def _cell(grid: Grid, j: int, cell: Cell, sides: tuple[int, int]) -> str:
 def _grid(grid: Grid) -> list[str]:
     sides = [overhang(grid, j) for j in range(len(grid.align))]
 
-    def row(cells: tuple[Cell, ...], tag: str, rule: str) -> str:
+    def row(cells: tuple[Cell, ...], tag: str, rule: str, place: int) -> str:
         parts = []
-        for j, cell in enumerate(cells):
+        for span in grid.spans(place):
+            j, cell, reach = span[0], cells[span[0]], ""
             style = f"text-align:{_SIDES[grid.align[j]]};padding:.15em .6em;border:0"
-            style += "" if isinstance(cell, str) else ";white-space:nowrap"
+            style += ";vertical-align:baseline"
+            if not isinstance(cell, str) or len(plain(cell)) <= _SHORT:
+                style += ";white-space:nowrap"
             style += ";padding-left:2em" if j and grid.align[j] == "l" else ""
             style += f";border-top:{rule}" if rule else ""
-            parts.append(
-                f'<{tag} style="{style}">{_cell(grid, j, cell, sides[j])}</{tag}>'
-            )
+            text = _cell(grid, j, cell, sides[j])
+            if place < grid.spanning and text:
+                reach = f' colspan="{len(span)}"'
+                text = f'<div style="border-bottom:{_LIGHT}">{text}</div>'
+            parts.append(f'<{tag}{reach} style="{style}">{text}</{tag}>')
         return f'<tr style="background:none;border:0">{"".join(parts)}</tr>'
 
     lines = [f'<table style="{_TABLE};border-bottom:{_HEAVY}">']
@@ -72,7 +78,10 @@ def _grid(grid: Grid) -> list[str]:
     for number, part in enumerate((grid.header, *grid.bodies)):
         if part:
             group, tag = ("tbody", "td") if number else ("thead", "th")
-            rows = [row(cells, tag, "" if i else rule) for i, cells in enumerate(part)]
+            rows = [
+                row(cells, tag, "" if i else rule, grid.spanning if number else i)
+                for i, cells in enumerate(part)
+            ]
             lines += [f"<{group}>", *rows, f"</{group}>"]
             rule = _LIGHT
     return [*lines, "</table>"]
@@ -113,12 +122,14 @@ def _markdown(cell: Cell) -> str:
 
 def _paragraph(text: str) -> str:
     """Escape also what would start a heading or a list."""
-    return re.sub(r"^(\d*)([#+=-]|[.)](?= ))", r"\1\\\2", _markdown(text.strip()))
+    return re.sub(
+        r"^(\d*)([#+=-]|[.)](?= ))", r"\1\\\2", _markdown(one_line(text).strip())
+    )
 
 
 def render_markdown(content: Content) -> str:
     """Write pipe tables. They allow one header row, so the others become body rows."""
-    blocks = [f"**{_markdown(content.title.strip())}**"] if content.title else []
+    blocks = [f"**{_markdown(content.title).strip()}**"] if content.title else []
     for grid in content.grids:
         head = grid.header or (("",) * len(grid.align),)
         rows = [[_markdown(cell) for cell in row] for row in (*head, *grid.rows)]

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import optional
-from .content import Content, Grid, Interval, Number, Row, plain
+from .content import Content, Grid, Interval, Number, Row, in_unicode, plain
 
 
 def _unstacked(rows: tuple[Row, ...]) -> list[list[str | Number]]:
@@ -94,7 +94,7 @@ class _Sheet:
         if isinstance(value, Number):
             cell.value, cell.number_format = value.value, _number_format(value)
         elif value:
-            cell.value = plain(value)
+            cell.value = in_unicode(value)
             cell.data_type, cell.quotePrefix = "s", _inert(value) != plain(value)
         side = {"l": "left", "c": "center"}.get(align, "right")
         cell.alignment = self.styles.Alignment(side)
@@ -112,6 +112,7 @@ class _Sheet:
             self.sheet.cell(self.line, j + 1).border = border
 
     def grid(self, grid: Grid) -> None:
+        top = self.line
         for part in filter(None, (grid.header, *grid.bodies)):
             self.rule(len(grid.align))
             for row in _unstacked(part):
@@ -123,6 +124,11 @@ class _Sheet:
                     self.rooms[j] = max(self.rooms[j], needed)
                 self.line += 1
         self.rule(len(grid.align))
+        for i in range(grid.spanning):
+            for span in (each for each in grid.spans(i) if len(each) > 1):
+                self.sheet.merge_cells(
+                    None, top + i, span[0] + 1, top + i, span[-1] + 1
+                )
 
     def note(self, text: str) -> None:
         line, lines = self.line, 1 + len(text) // int(1.1 * sum(self.rooms))

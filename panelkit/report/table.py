@@ -11,15 +11,14 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-from ..errors import PanelError, unknown
+from ..errors import PanelError, flag, unknown
 from . import latex, markup, sheets, text, word
-from .content import Content
+from .content import Content, verbatim
 
 _AS_TEXT: dict[str, Callable[[Content], str]] = {
     ".txt": lambda content: text.render(content) + "\n",
     ".html": markup.render_page,
     ".htm": markup.render_page,
-    ".tex": latex.render,
     ".md": markup.render_markdown,
     ".csv": sheets.render_csv,
 }
@@ -40,15 +39,32 @@ class Printable:
         """Return an HTML fragment that takes its colours from the page."""
         return markup.render_html(self._content())
 
-    def as_latex(self, *, caption: str | None = None, label: str | None = None) -> str:
+    def as_latex(
+        self,
+        *,
+        caption: str | None = None,
+        label: str | None = None,
+        escape: bool = True,
+        float: bool = True,
+    ) -> str:
         """Return a LaTeX float. It needs the booktabs and dcolumn packages.
 
         Parameters
         ----------
         caption, label : str, optional
             Replace the table's own.
+        escape : bool
+            False passes your labels, headers, caption and notes through as LaTeX.
+            Names and levels from the data are escaped all the same.
+        float : bool
+            False gives the bare tabular, without caption and notes.
         """
-        return latex.render(_captioned(self._content(), caption, label))
+        content = _captioned(self._content(), caption, label)
+        if flag("float", float):
+            return latex.render(content, flag("escape", escape))
+        if caption is not None or label is not None:
+            raise PanelError("float=False leaves no place for a caption or a label.")
+        return latex.render_bare(content, flag("escape", escape))
 
     def as_markdown(self) -> str:
         """Return Markdown pipe tables."""
@@ -64,6 +80,8 @@ class Printable:
         *,
         caption: str | None = None,
         label: str | None = None,
+        escape: bool = True,
+        float: bool = True,
     ) -> None:
         """Write a file, in the format that its ending names.
 
@@ -76,14 +94,26 @@ class Printable:
             Replaces the title.
         label : str, optional
             The name to refer to the table by, in LaTeX or HTML.
+        escape, float : bool
+            For LaTeX, as in `as_latex`.
         """
         target = Path(path)
         ending = target.suffix.lower()
-        if ending not in _AS_TEXT and ending not in _AS_FILE:
-            raise unknown("file ending", ending, [*_AS_TEXT, *_AS_FILE])
+        if ending not in (known := [*_AS_TEXT, ".tex", *_AS_FILE]):
+            raise unknown("file ending", ending, known)
         if label is not None and ending not in (".tex", ".html", ".htm"):
             raise PanelError(
                 f"label= applies to LaTeX and HTML, not to {ending} files."
+            )
+        if ending == ".tex":
+            code = self.as_latex(
+                caption=caption, label=label, escape=escape, float=float
+            )
+            target.write_text(code, encoding="utf-8")
+            return
+        if not (flag("escape", escape) and flag("float", float)):
+            raise PanelError(
+                f"escape= and float= apply to LaTeX, not to {ending} files."
             )
         content = _captioned(self._content(), caption, label)
         if ending in _AS_FILE:
@@ -115,7 +145,7 @@ class Printable:
 def _captioned(content: Content, caption: str | None, label: str | None) -> Content:
     return replace(
         content,
-        title=content.title if caption is None else str(caption),
+        title=content.title if caption is None else verbatim(caption),
         label=content.label if label is None else str(label),
     )
 
@@ -163,7 +193,11 @@ class Summarised(Printable):
 
     @property
     def summary(self) -> Table:
-        """The table that describes this; ``summary()`` works too."""
+        """The table that describes this; ``summary()`` works too.
+
+        A fit's summary takes ``alpha``, ``poolability=False`` to leave those tests
+        out, and ``labels``, ``keep`` and ``drop`` as in `compare`.
+        """
         return Table(self._describe)
 
 

@@ -42,7 +42,7 @@ def _pad(text: str, room: int, align: str) -> str:
 def _column(grid: Grid, j: int) -> list[str]:
     """A column's header and cells, with figures padded to line up on the point."""
     left, right = overhang(grid, j)
-    cells = [plain(row[j]) for row in grid.header]
+    cells = [""] * grid.spanning + [plain(r[j]) for r in grid.header[grid.spanning :]]
     for cell in (row[j] for row in grid.rows):
         if isinstance(cell, Number) and on_the_point(grid, j, cell):
             before, after = decimal_parts(cell)
@@ -55,6 +55,12 @@ def _column(grid: Grid, j: int) -> list[str]:
 def _fit(grid: Grid, columns: dict[int, list[str]]) -> dict[int, int]:
     """Choose widths, narrowing columns of words while the grid is too wide."""
     rooms = {j: max(map(width, cells), default=0) for j, cells in columns.items()}
+    for row in range(grid.spanning):
+        for span in grid.spans(row):
+            shown = [j for j in span if j in rooms]
+            needed = width(plain(grid.header[row][span[0]])) + _GAP
+            for j in shown:
+                rooms[j] = max(rooms[j], -(-needed // len(shown)) - _GAP)
     rows = list(enumerate(grid.rows, len(grid.header)))
     floors = {}
     for j, cells in columns.items():
@@ -85,6 +91,27 @@ def _panels(grid: Grid) -> list[tuple[dict[int, list[str]], dict[int, int]]]:
     return [(panel, _fit(grid, panel)) for panel in [*panels, chosen]]
 
 
+def _spanning(
+    grid: Grid, row: int, rooms: dict[int, int], gaps: dict[int, int]
+) -> list[str]:
+    """Centre each heading over its columns, and underline it."""
+    cells = []
+    for span in grid.spans(row):
+        if shown := [j for j in span if j in rooms]:
+            gap = gaps.get(shown[0], 0)
+            room = sum(rooms[j] + gaps.get(j, 0) for j in shown) - gap
+            cells.append((gap, room, wrap(plain(grid.header[row][span[0]]), room)))
+    depth = max(len(parts) for *_, parts in cells)
+    stacks = [
+        [
+            " " * gap + _pad(piece, room, "c")
+            for piece in [""] * (depth - len(parts)) + parts + ["-" * room * any(parts)]
+        ]
+        for gap, room, parts in cells
+    ]
+    return ["".join(line).rstrip() for line in zip(*stacks, strict=True)]
+
+
 def _lines(
     grid: Grid, columns: dict[int, list[str]], rooms: dict[int, int], total: int
 ) -> list[str]:
@@ -95,8 +122,10 @@ def _lines(
     for part in (grid.header, *grid.bodies):
         position += len(part)
         edges.add(position)
-    lines = []
-    for i in range(position):
+    lines = [
+        line for i in range(grid.spanning) for line in _spanning(grid, i, rooms, gaps)
+    ]
+    for i in range(grid.spanning, position):
         if i and i in edges:
             lines.append("-" * total)
         cells = {j: wrap(columns[j][i], rooms[j]) for j in rooms}

@@ -13,6 +13,7 @@ from .content import (
     Content,
     Grid,
     Number,
+    Row,
     on_the_point,
     one_line,
     overhang,
@@ -30,15 +31,14 @@ def _write(paragraph: Any, text: str) -> None:
             continue
         base, below, above = SYMBOLS[piece][2]
         paragraph.add_run(base)
-        setattr(
-            paragraph.add_run(below or above).font,
-            "subscript" if below else "superscript",
-            True,
-        )
+        if below:
+            paragraph.add_run(below).font.subscript = True
+        if above:
+            paragraph.add_run(above).font.superscript = True
 
 
-def _rule(docx: Any, row: Any, side: str, eighths: int) -> None:
-    for cell in row.cells:
+def _rule(docx: Any, cells: Any, side: str, eighths: int) -> None:
+    for cell in cells:
         properties = cell._tc.get_or_add_tcPr()  # noqa: SLF001 - no public way
         borders = properties.find(docx.oxml.ns.qn("w:tcBorders"))
         if borders is None:
@@ -69,7 +69,8 @@ def _fill(
 
 
 def _add_grid(docx: Any, document: Any, grid: Grid) -> None:
-    rows = [*grid.header, *grid.rows]
+    blank: list[Row] = [("",) * len(grid.align)] * grid.spanning
+    rows = [*blank, *grid.header[grid.spanning :], *grid.rows]
     needs = [
         min(max(len(plain(str(c))) for c in column), 36) + 4
         for column in zip(*rows, strict=True)
@@ -90,9 +91,15 @@ def _add_grid(docx: Any, document: Any, grid: Grid) -> None:
             _fill(docx, target.paragraphs[0], row[j], align, stop if pointed else None)
     position = 0
     for part in filter(None, (grid.header, *grid.bodies)):
-        _rule(docx, table.rows[position], "top", 4 if position else 10)
+        _rule(docx, table.rows[position].cells, "top", 4 if position else 10)
         position += len(part)
-    _rule(docx, table.rows[-1], "bottom", 10)
+    _rule(docx, table.rows[-1].cells, "bottom", 10)
+    for i in range(grid.spanning):
+        for span in grid.spans(i):
+            if text := grid.header[i][span[0]]:
+                joined = table.cell(i, span[0]).merge(table.cell(i, span[-1]))
+                _fill(docx, joined.paragraphs[0], text, "c", None)
+                _rule(docx, [joined], "bottom", 4)
 
 
 def write_word(content: Content, path: Path) -> None:

@@ -14,9 +14,10 @@ from ..estimation.swamy import Swamy
 from ..inference.fit import Fit
 from ..inference.hypothesis import HypothesisTest
 from ..inference.wald import hotelling
-from ..report.content import R2, Grid, figure
+from ..report.content import R2, Grid, figure, named
+from ..sample.shards import Shards
 from .effects import EffectsResults
-from .profile import Measures
+from .profile import Measures, Profile
 from .rsquared import ratio
 from .single import PanelResults
 
@@ -26,13 +27,17 @@ class AverageResults(PanelResults):
 
     _separate: GroupRegressions
     _used: Bools
-    _treatment = "Separate fits"
+    _treatment, _sweeps = "Separate fits", True
 
     def __init__(
         self, model: ModelSpellings, fit: Fit, groups: GroupRegressions, used: Bools
     ) -> None:
         super().__init__(model, fit)
         self._set(_separate=groups, _used=used, _df_resid=int(used.sum()) - 1)
+
+    def _profile(self) -> Profile:
+        used = Shards(self._fit.rows.only().sample)
+        return replace(super()._profile(), panel=replace(self._fit.panel, shards=used))
 
     def _measures(self) -> Measures:
         return {
@@ -112,7 +117,7 @@ class RandomCoefficientsResults(AverageResults):
 
     def _extra_grids(self) -> list[Grid]:
         variances = self.variance_components.items()
-        rows = tuple((str(name), figure(v), figure(v**0.5)) for name, v in variances)
+        rows = tuple((named(name), figure(v), figure(v**0.5)) for name, v in variances)
         return [
             Grid((("Spread across entities", "Variance", "Std. dev."),), (rows,), "lrr")
         ]

@@ -16,7 +16,7 @@ from .single import PanelResults
 class FirstDifferenceResults(PanelResults):
     """Results of `FirstDifferenceOLS`. Its residuals are those of the changes."""
 
-    _treatment = "Differenced"
+    _treatment, _sweeps = "Differenced", True
 
     @property
     def _assumes_iid(self) -> bool:

@@ -17,6 +17,7 @@ from ..diagnostics.dynamic import (
 )
 from ..diagnostics.poolability import Poolability, unavailable
 from ..errors import whole
+from ..formula.naming import Naming
 from ..formula.parsing import term_name
 from ..frame.source import Source
 from ..inference.dynamic import DynamicFit
@@ -27,12 +28,14 @@ from ..inference.hypothesis import (
     statistic_cells,
 )
 from ..inference.wald import ALL_ZERO, all_slopes, wald
-from ..options import Data
-from ..report.content import Content, Grid, count, facts
+from ..options import Data, Labels
+from ..report.content import Content, Grid, count, facts, named
 from ..sample.recipe import design_on
 from .estimates import Estimates
+from .intervals import Band, IntervalKind
 from .panel_facts import panel_facts
 from .profile import Profile, treatments
+from .rows import Patterns
 from .system_prediction import linear
 
 _ADVISED = 0.05
@@ -136,19 +139,37 @@ class DynamicResults(Estimates):
             linear(sample.block[:, own], self._coef), "fitted_values"
         ).to_frame()
 
-    def predict(self, data: Data | None = None) -> pd.DataFrame:
+    def predict(
+        self,
+        data: Data | None = None,
+        *,
+        interval: IntervalKind | None = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
         """Predict x'b in levels, without entity or time effects.
 
         Parameters
         ----------
         data : DataFrame, optional
             New data, within which lags are taken. By default, `fitted_values`.
+        interval : {"confidence"}, optional
+            Add ``std_error``, ``lower`` and ``upper``.
+        level : float
+            The interval's coverage.
         """
+        band, panel = Band.of(interval, level), self._fit.panel
+        source = panel.source if data is None else Source(data)
+        x = design_on(source, panel.recipe, self._coefficients)
+        table = pd.DataFrame({"predictions": x @ self._coef}, source.index.copy())
         if data is None:
-            return self.fitted_values
-        source = Source(data)
-        x = design_on(source, self._fit.panel.recipe, self._coefficients)
-        return pd.DataFrame({"predictions": x @ self._coef}, source.index.copy())
+            rows = panel.shards.only().rows
+            table, x = self.fitted_values, x if rows is None else x[rows]
+        if band is None:
+            return table
+        band.refuse_outcome(
+            "GMM estimates neither the effects nor the errors' distribution"
+        )
+        return band.around(table, x, self._covariance)
 
     def _profile(self) -> Profile:
         panel, conditions = self._fit.panel, self._fit.gmm.conditions
@@ -156,30 +177,48 @@ class DynamicResults(Estimates):
         effects = treatments(panel, ["entity"], word)
         effects += treatments(panel, ["time"] * conditions.timed, "Dummies")
         response = panel.recipe.formula.responses[0]
+        swept = ("entity",) * (not conditions.system) + ("time",) * conditions.timed
         return Profile(
-            self._coefficients, self._covariance, panel, response, {}, effects
+            self._coefficients,
+            self._covariance,
+            panel,
+            response,
+            {},
+            effects,
+            swept,
+            True,
         )
 
-    def _describe(self, alpha: float = 0.05) -> Content:
+    def _describe(
+        self,
+        alpha: float = 0.05,
+        *,
+        labels: Labels = None,
+        keep: Patterns = None,
+        drop: Patterns = None,
+    ) -> Content:
+        naming = Naming(labels, self._coefficients)
         fit, (first, second) = self._fit, map(self.serial_test, (1, 2))
         right = [
             ("Instruments", count(self.n_instruments)),
             *as_facts("All slopes zero", self.f_statistic),
         ]
+        terms = (term_name(lags.term) for lags, _ in fit.gmm.conditions.sample.lagged)
+        groups = {f"gmm({term})": f"gmm({named(term)})" for term in terms}
         tests = {
             "AR(1) in differences": first,
             "AR(2) in differences": second,
             "Sargan, not robust": self.sargan,
             "Hansen": self.overidentification,
             **{
-                f"Difference in Hansen: {k}": v
+                f"Difference in Hansen: {groups.get(k, k)}": v
                 for k, v in self.difference_in_hansen.items()
             },
         }
         rows = tuple((label, *statistic_cells(test)) for label, test in tests.items())
         grids = (
             facts(panel_facts(fit.panel, self.nobs), right),
-            self._coefficient_grid(self.tidy(alpha), alpha),
+            *self._coefficient_grids(alpha, naming, self._rows(keep, drop)),
             Grid((("Specification tests", "Statistic", "p-value"),), (rows,), "ler"),
         )
         notes = [
@@ -191,7 +230,8 @@ class DynamicResults(Estimates):
         notes += [
             f"{k} is not available: {t.reason}." for k, t in tests.items() if t.reason
         ]
-        return Content(fit.title, grids, (*notes, *fit.panel.dropped.notes))
+        notes += fit.panel.dropped.notes
+        return naming.applied(Content(fit.title, grids, tuple(notes)))
 
     def _worries(self, second_order: HypothesisTest) -> Iterator[str]:
         fit = self._fit
@@ -210,20 +250,21 @@ class DynamicResults(Estimates):
                 "Hansen's test without power."
             )
         if not fit.robust and fit.step is not fit.gmm.first:
-            yield "Caution: unadjusted two-step standard errors tend to be far too small."
+            yield "Caution: unadjusted two-step errors tend to be far too small."
 
 
 def _instrument_notes(fit: DynamicFit) -> Iterator[str]:
     conditions = fit.gmm.conditions
     groups = dict.fromkeys(lags for lags, _ in conditions.sample.lagged)
-    spans = [f"{term_name(each.term)}, {each.reach}" for each in groups]
+    spans = [f"{named(term_name(each.term))}, {each.reach}" for each in groups]
     how = " (collapsed)" * conditions.collapse
     levels = " The levels have one lagged change of each." * (
         conditions.system and bool(spans)
     )
     yield f"GMM instruments{how}: {'; '.join(spans) or 'none'}.{levels}"
     own = dict.fromkeys(
-        c.term_name for c in compress(fit.panel.columns, conditions.sample.ordinary)
+        named(c.term_name)
+        for c in compress(fit.panel.columns, conditions.sample.ordinary)
     )
     ordinary = [*own, *["the time dummies"] * conditions.timed]
     assumed = " They must be uncorrelated with the entity effects." * (

@@ -13,15 +13,19 @@ import pandas as pd
 from ..algebra import Floats
 from ..errors import in_words
 from ..formula.coefficients import INSTRUMENT
+from ..formula.naming import Naming
 from ..formula.parsing import term_name
 from ..formula.quoting import display, quote
+from ..formula.terms import Term
 from ..inference.hypothesis import HypothesisTest, as_facts
 from ..inference.system_fit import SystemFit
 from ..inference.wald import ALL_ZERO, all_slopes, wald
-from ..report.content import R2, Cell, Content, count, facts, fixed
+from ..options import Labels
+from ..report.content import R2, Cell, Content, count, facts, fixed, named
 from ..sample.systems import Equation
 from .estimates import Estimates
 from .profile import Profile
+from .rows import Patterns
 from .rsquared import explained, ratio
 from .system_prediction import linear
 
@@ -194,9 +198,17 @@ class EquationResults(SystemCommon):
         response = code if display(code) == self.dependent else quote(self.dependent)
         return Profile(self._coefficients, self._covariance, panel, response, measures)
 
-    def _describe(self, alpha: float = 0.05) -> Content:
+    def _describe(
+        self,
+        alpha: float = 0.05,
+        *,
+        labels: Labels = None,
+        keep: Patterns = None,
+        drop: Patterns = None,
+    ) -> Content:
+        naming = Naming(labels, self._coefficients)
         left: list[tuple[str, Cell]] = [
-            ("Dependent variable", self.dependent),
+            ("Dependent variable", named(self.dependent)),
             ("Observations", count(self.nobs)),
             ("Method", self.method),
         ]
@@ -204,30 +216,32 @@ class EquationResults(SystemCommon):
             (R2, fixed(self.rsquared, 4)),
             *as_facts("All slopes zero", self.f_statistic),
         ]
-        grids = (facts(left, right), self._coefficient_grid(self.tidy(alpha), alpha))
-        return Content(
-            heading(self),
-            grids,
-            (
-                self._covariance.description,
-                *self._covariance.notes,
-                *instrument_notes([self._fit.system.equations[self._number]]),
-            ),
+        grids = self._coefficient_grids(alpha, naming, self._rows(keep, drop))
+        notes = (
+            self._covariance.description,
+            *self._covariance.notes,
+            *instrument_notes([self._fit.system.equations[self._number]]),
         )
+        content = Content(heading(self), (facts(left, right), *grids), notes)
+        return naming.applied(content)
 
 
 def heading(equation: EquationResults) -> str:
     """Title an equation by its label and its response."""
     names = dict.fromkeys([equation.equation_label, equation.dependent])
-    return "Equation " + ": ".join(names)
+    return "Equation " + ": ".join(map(named, names))
 
 
 def instrument_notes(equations: Iterable[Equation]) -> list[str]:
     """Say what each equation has instrumented, and by what."""
     formulas = {each.label: each.panel.recipe.formula for each in equations}
     return [
-        f"In {label}, {in_words(list(map(term_name, formula.endogenous)))} "
-        f"instrumented by {in_words(list(map(term_name, formula.instruments)))}."
+        f"In {label}, {_listed(formula.endogenous)} instrumented by "
+        f"{_listed(formula.instruments)}."
         for label, formula in formulas.items()
         if formula.endogenous
     ]
+
+
+def _listed(terms: Iterable[Term]) -> str:
+    return in_words([named(term_name(term)) for term in terms])

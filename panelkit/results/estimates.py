@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -11,17 +12,23 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..algebra import Floats
-from ..errors import PanelError, size_of
+from ..errors import PanelError, in_words, listing, size_of
+from ..estimation.omitted import Omitted
 from ..formula.coefficients import Coefficient, names_of
 from ..formula.lookup import Lookup
+from ..formula.naming import Naming
 from ..inference.covariance import Covariance
+from ..inference.delta import inference_table, read_expressions, spread_of, t_ratios
 from ..inference.hypothesis import HypothesisTest, critical, two_sided
 from ..inference.restrictions import essential, read_restrictions
-from ..inference.wald import wald
+from ..inference.wald import wald, zeros
 from ..options import Rules
-from ..report.content import Grid, figure, fixed
+from ..report.content import Grid
 from ..report.table import Summarised
+from .levels import TermLevels
+from .margins import margins
 from .profile import Measures, Profile
+from .rows import Patterns, chosen, coefficient_grid, in_formula_order
 
 
 class Frozen(Summarised):
@@ -35,11 +42,6 @@ class Frozen(Summarised):
 
     def __delattr__(self, name: str) -> NoReturn:
         raise AttributeError(f"Results are immutable: cannot delete {name!r}.")
-
-
-def t_ratios(coef: Floats, errors: Floats) -> Floats:
-    """Divide by standard errors. A coefficient without variance has no t."""
-    return coef / np.where(errors > 0, errors, np.nan)
 
 
 class Estimates(Frozen):
@@ -150,15 +152,8 @@ class Estimates(Frozen):
             Columns ``estimate``, ``std_error``, ``tstat``, ``pvalue``, ``lower`` and
             ``upper``.
         """
-        columns = [
-            self.params.rename("estimate"),
-            self.std_errors,
-            self.tstats,
-            self.pvalues,
-        ]
-        return pd.concat([*columns, self.conf_int(alpha=alpha)], axis=1).rename_axis(
-            "term"
-        )
+        index = pd.Index(list(self._names), name="term")
+        return inference_table(self._coef, self._covariance, index, alpha)
 
     def wald_test(
         self,
@@ -216,39 +211,144 @@ class Estimates(Frozen):
             essential(rules), self._coef, self._covariance, name, null, df_denom
         )
 
-    def _coefficient_grid(
-        self, table: pd.DataFrame, alpha: float, title: str = ""
-    ) -> Grid:
-        letter = "z" if self._covariance.df is None else "t"
-        level = f"{100 * (1 - alpha):g}%"
-        header = (
-            "",
-            "Estimate",
-            "Std. error",
-            letter,
-            "p-value",
-            f"Lower {level}",
-            f"Upper {level}",
-        )
-        rows = tuple(
-            (
-                str(name),
-                figure(b),
-                figure(se),
-                fixed(t, 2),
-                fixed(p, 4),
-                figure(low),
-                figure(high),
+    def estimate(
+        self, expression: str | Sequence[str] | Mapping[str, str], alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """Estimate a function of the coefficients, by the delta method.
+
+        Parameters
+        ----------
+        expression : str, list of str or dict
+            Arithmetic on coefficients, with ``log``, ``exp`` and ``sqrt``, such as
+            ``"x / (1 - lag(y))"``. A dict's keys label the rows. Text that names a
+            coefficient, as ``log(x)`` may, means that coefficient.
+        alpha : float
+            One minus the intervals' coverage.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `tidy`.
+        """
+        lookup = Lookup(self._coefficients)
+        labels, values, gradient = read_expressions(expression, lookup, self._coef)
+        index = pd.Index(labels, name="term", tupleize_cols=False)
+        return self._functions(values, gradient, index, alpha)
+
+    def _functions(
+        self, values: Floats, gradient: Floats, index: pd.Index, alpha: float
+    ) -> pd.DataFrame:
+        spread = spread_of(gradient, self._covariance)
+        return inference_table(values, spread, index, alpha)
+
+    def marginal_effects(
+        self,
+        variables: str | Sequence[str] | None = None,
+        at: Mapping[str, object] | None = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Average the effect of each variable on x'b over the fitted rows.
+
+        A number's effect is the derivative, through every term that holds it. That of a
+        label or a boolean is the change from its reference level. Lags stay fixed.
+
+        Parameters
+        ----------
+        variables : str or list of str, optional
+            By default all, less any whose effect the model does not identify.
+        at : dict, optional
+            Values to give some variables in every row. A list of values adds an index
+            level.
+        alpha : float
+            One minus the intervals' coverage.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `tidy`.
+        """
+        index, gradient = margins(self._profile(), variables, at)
+        return self._functions(gradient @ self._coef, gradient, index, alpha)
+
+    def _term_levels(self, term: str) -> TermLevels:
+        return TermLevels.of(self._coefficients, term, self._omitted)
+
+    @property
+    def _omitted(self) -> Omitted:
+        return self._profile().omitted
+
+    def by_level(self, term: str, alpha: float = 0.05) -> pd.DataFrame:
+        """Return a categorical term's coefficients, a row for each level in order.
+
+        Parameters
+        ----------
+        term : str
+            As in the formula, or a variable that only one term has.
+        alpha : float
+            One minus the intervals' coverage.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `tidy`. The reference level has the estimate 0 and no error.
+            A level that the fit could not estimate is all NaN.
+        """
+        levels = self._term_levels(term)
+        table = self.tidy(alpha).reset_index(drop=True).reindex(levels.places)
+        table.loc[levels.reference, "estimate"] = 0.0
+        return table.set_axis(levels.index)
+
+    def joint_test(
+        self, term: str | Sequence[str], levels: Iterable[Hashable] | None = None
+    ) -> HypothesisTest:
+        """Test by F that the coefficients of a term, or of several, are all zero.
+
+        Parameters
+        ----------
+        term : str or list of str
+            As in the formula, or a variable that only one term has.
+        levels : list, optional
+            Test only these levels of a categorical term, such as an event's leads.
+
+        Returns
+        -------
+        HypothesisTest
+        """
+        terms = list(term) if isinstance(term, list | tuple) else [str(term)]
+        null = f"the coefficients of {in_words(list(map(str, terms)))} are zero"
+        if levels is None:
+            places = Lookup(self._coefficients).terms(terms)
+        else:
+            wanted = list(
+                pd.Index([levels] if pd.api.types.is_scalar(levels) else list(levels))
             )
-            for name, b, se, t, p, low, high in table.itertuples()
-        )
-        if self._covariance.satterthwaite is None:
-            return Grid((header,), (rows,), "lrrrrrr", title)
-        df = self.df_terms[table.index]
-        rows_df = ((*r[:4], fixed(d, 1), *r[4:]) for r, d in zip(rows, df, strict=True))
-        return Grid(
-            ((*header[:4], "df", *header[4:]),), (tuple(rows_df),), "l" + "r" * 7, title
-        )
+            places = [j for t in terms for j in self._term_levels(t).at(wanted)]
+            null += f" at {listing(wanted)}"
+        rules = zeros(np.eye(len(self._coef))[list(dict.fromkeys(places))])
+        df = self._covariance.df or self._df_resid
+        return wald(rules, self._coef, self._covariance, "F-test", null, df)
+
+    def _coefficient_grids(
+        self,
+        alpha: float,
+        naming: Naming,
+        shown: Sequence[Coefficient],
+        title: str = "",
+    ) -> list[Grid]:
+        """The grid of some coefficients, unless there are none."""
+        places = {each: j for j, each in enumerate(self._coefficients)}
+        rows = [places[each] for each in shown]
+        names = [
+            naming.coefficient(replace(each, equation=None) if each.equation else each)
+            for each in shown
+        ]
+        table = self.tidy(alpha).iloc[rows].set_axis(names)
+        covariance = self._covariance.of(rows)
+        return [coefficient_grid(table, covariance, alpha, title)] if rows else []
+
+    def _rows(self, keep: Patterns, drop: Patterns) -> list[Coefficient]:
+        formula = self._profile().panel.recipe.formula
+        return chosen(in_formula_order(self._coefficients, formula), keep, drop)
 
     # statsmodels' names for the above.
 

@@ -12,11 +12,12 @@ import pandas as pd
 
 from ..algebra import Floats
 from ..algebra.absorb import DENSE_LEVELS, crosstab, dense, overlap, scale_rows
+from ..algebra.effect_sums import sum_variances
 from ..algebra.groups import chunks
 from ..compat.covariance_options import read_options
 from ..compat.results import decomposition, size_statistics
 from ..diagnostics.nested_models import rung
-from ..errors import PanelError, counted, flag, warn
+from ..errors import NotApplicableError, PanelError, counted, flag, warn
 from ..estimation.absorbed import Absorption
 from ..estimation.blocks import pooled_factor
 from ..estimation.estimable import Tables, ambiguity, effect_tables, undetermined
@@ -39,6 +40,8 @@ from .single import PanelResults
 
 class FixedEffectsResults(EffectsResults):
     """Results of `PanelOLS`."""
+
+    _sweeps = True
 
     @property
     def _absorption(self) -> Absorption | None:
@@ -162,6 +165,36 @@ class FixedEffectsResults(EffectsResults):
                 "predictions are NaN."
             )
         return np.where(apart, np.nan, add_up(self._estimated)[:, 0])
+
+    def _no_outcome(self, effects: bool) -> str:
+        needed = self._absorption is not None and not effects
+        return (
+            "an outcome includes its effects, so pass effects=True with data=" * needed
+        )
+
+    def _net_of_effects(self, source: Source, x: Floats) -> tuple[Floats, Floats]:
+        fit, absorption = self._fit, self._absorption
+        assert absorption is not None
+        if why := _inexact(fit, absorption):
+            raise NotApplicableError(
+                f"There is no exact interval with effects=True: {why}."
+            )
+        sample, recipe = (
+            fit.panel.shards.only("An interval with effects"),
+            fit.panel.recipe,
+        )
+        tables = [self._tables[key] for key in absorption.keys]
+        places = [
+            np.maximum(recipe.labels(source, key).among(table.index)[0], 0)
+            for key, table in zip(absorption.keys, tables, strict=True)
+        ]
+        means = fit.panel.centre + sum(
+            t.to_numpy()[p] for t, p in zip(tables, places, strict=True)
+        )
+        means = np.hstack([np.ones((len(x), int(fit.layout.intercept))), means])
+        groups = [sample.keys[key].groups for key in absorption.keys]
+        variances = self.s2 * sum_variances(groups, sample.weights, places)
+        return x - means[:, np.flatnonzero(fit.shown)], variances
 
     @property
     def _intercept_key(self) -> str:
@@ -351,3 +384,14 @@ class FixedEffectsResults(EffectsResults):
             )
         )
         return decomposition((total - residual) / fit.nobs, residual / fit.nobs)
+
+
+def _inexact(fit: Fit, absorption: Absorption) -> str:
+    """Say why the error in a sum of effects cannot be given, if it cannot."""
+    if fit.covariance.name != "unadjusted":
+        return "a robust covariance cannot measure the error in an effect of a few rows"
+    if absorption.slopes:
+        return "the effects have varying slopes"
+    if absorption.minor is not None and len(absorption.minor.values) > DENSE_LEVELS:
+        return f"the effects beside the largest have over {DENSE_LEVELS:,} levels"
+    return ""

@@ -25,7 +25,7 @@ from ..estimation.solver import solve
 from ..formula.coefficients import ENDOGENOUS, INSTRUMENT, in_role
 from ..inference.fit import Fit, Strength, infer
 from ..inference.hypothesis import HypothesisTest, statistic_cells
-from ..report.content import R2, Grid, Row, figure, fixed
+from ..report.content import R2, Grid, Row, figure, fixed, named
 from ..sample.panel import Panel
 
 if TYPE_CHECKING:
@@ -175,7 +175,7 @@ class InstrumentResults:
             tests = {label: self.f_instruments}
         if self._endogenous:
             for name, (test, share) in self._strengths.items():
-                tests[f"First stage of {name}, partial {R2} {share:.4f}"] = test
+                tests[f"First stage of {named(name)}, partial {R2} {share:.4f}"] = test
             label = (
                 "Cragg-Donald"
                 if fit.covariance.name == "unadjusted"
@@ -200,7 +200,7 @@ class InstrumentResults:
             for t in [*tests.values(), *later]
             if t.reason
         ]
-        header = (f"Instruments ({fit.covariance.name})", "Statistic", "p-value")
+        header = (f"Instruments ({fit.covariance.marked_name})", "Statistic", "p-value")
         return [Grid((header,), (tuple(rows),), "ler")] * bool(rows), notes
 
     def _listed(self) -> str:
@@ -211,8 +211,8 @@ class InstrumentResults:
             each.term_name for each in columns if each.role == INSTRUMENT
         )
         return (
-            f"Instrumented: {', '.join(self._endogenous)}. Excluded instruments: "
-            f"{', '.join(terms)}."
+            f"Instrumented: {', '.join(map(named, self._endogenous))}. Excluded "
+            f"instruments: {', '.join(map(named, terms))}."
         )
 
     def _weakness(self, alpha: float) -> list[str]:
@@ -229,5 +229,6 @@ class InstrumentResults:
         found = " and ".join(f"[{figure(low)}, {figure(high)}]" for low, high in pieces)
         return [
             f"{note} The {100 * (1 - alpha):g}% Anderson-Rubin set for "
-            f"{self._endogenous[0]} is {found or 'empty, which rejects the model'}."
+            f"{named(self._endogenous[0])} is "
+            f"{found or 'empty, which rejects the model'}."
         ]

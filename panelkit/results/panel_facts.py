@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..report.content import Cell, count
+from ..report.content import Cell, count, named
 from ..sample.panel import Panel
 
 
@@ -14,7 +14,7 @@ def size_range(low: int, high: int) -> str:
 def panel_facts(panel: Panel, nobs: int) -> list[tuple[str, Cell]]:
     """Name the response, and give the panel's shape."""
     facts: list[tuple[str, Cell]] = [
-        ("Dependent variable", panel.recipe.response),
+        ("Dependent variable", named(panel.recipe.response)),
         ("Observations", count(nobs)),
     ]
     if nobs != panel.nobs:
@@ -24,7 +24,7 @@ def panel_facts(panel: Panel, nobs: int) -> list[tuple[str, Cell]]:
             name = panel.key_name(key)
             facts.append(
                 (
-                    plural if name == key else f"{plural} ({name})",
+                    plural if name == key else f"{plural} ({named(name)})",
                     count(panel.levels(key)),
                 )
             )

@@ -6,12 +6,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ..estimation.omitted import Omitted, omitted_columns
 from ..formula.coefficients import Coefficient
 from ..formula.parsing import term_name
 from ..formula.quoting import canonical, display, quote
 from ..formula.syntax import is_plain
 from ..formula.terms import Term
 from ..inference.covariance import Covariance
+from ..inference.fit import Estimation
 from ..sample.effects import Effect
 from ..sample.panel import Panel
 
@@ -53,6 +55,17 @@ class Profile:
     response: str
     measures: Measures
     effects: tuple[Treatment, ...] = ()
+    keys: tuple[str, ...] = ()  # of the effects
+    sweeps: bool = False  # whether they are removed, with whatever they absorb
+    estimation: Estimation | None = None
+
+    @property
+    def omitted(self) -> Omitted:
+        """The regressors that were left out."""
+        if self.estimation is not None:
+            return omitted_columns(self.estimation.regression, self.estimation.solution)
+        shown = {each.identity for each in self.coefficients}
+        return {c: {} for c in self.panel.regressors if c.identity not in shown}
 
     def treatment(self, variables: Variables) -> str:
         """Say in a word how the model allows for effects, if it does in any way."""
@@ -62,15 +75,15 @@ class Profile:
         for each in self.effects:
             if each.variables > variables and each.word == "Fixed":
                 return "Interacted"
-        dummies = (
-            frozenset(canonical(quote(part.variables[0])) for part in each.parts)
-            for each in self.coefficients
-            if all(
-                part.levels and is_plain(part.code) and part.variables
-                for part in each.parts
-            )
-        )
+        dummies = map(dummy_variables, self.coefficients)
         return "Dummies" if any(variables <= each for each in dummies) else "No"
+
+
+def dummy_variables(each: Coefficient) -> Variables:
+    """The columns whose levels a coefficient is a dummy of; none if it is no dummy."""
+    if not all(p.levels and is_plain(p.code) and p.variables for p in each.parts):
+        return frozenset()
+    return frozenset(canonical(quote(part.variables[0])) for part in each.parts)
 
 
 def treatments(panel: Panel, keys: Iterable[str], word: str) -> tuple[Treatment, ...]:

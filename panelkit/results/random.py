@@ -23,7 +23,7 @@ from ..estimation.variance_components import ERROR, Components, Strata
 from ..frame.source import Source
 from ..inference.fit import Fit
 from ..inference.hypothesis import HypothesisTest
-from ..report.content import R2, Cell, Grid, figure, fixed
+from ..report.content import R2, Cell, Grid, figure, fixed, named
 from ..sample.panel import Panel
 from ..sample.rows import Sample
 from ..sample.shards import join
@@ -200,7 +200,7 @@ class RandomEffectsResults(EffectsResults):
                 sizes = np.array([min(panel.sizes(key)), max(panel.sizes(key))])
                 low, high = (fixed(each, 4) for each in 1 - self._retained(key, sizes))
                 theta = low if str(low) == str(high) else f"{low} to {high}"
-            name = panel.key_name(key)
+            name = named(panel.key_name(key))
             rows.append(
                 (
                     name,

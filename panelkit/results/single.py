@@ -22,10 +22,11 @@ from ..diagnostics.poolability import (
     unavailable,
     without_verdict,
 )
-from ..errors import PanelError, flag
+from ..errors import NotApplicableError, PanelError, flag
 from ..estimation.decomposition import Decomposition, decompose
 from ..estimation.regression import Regression, pooled
 from ..formula.lookup import Lookup
+from ..formula.naming import Naming
 from ..frame.source import Source
 from ..inference.bootstrap import WildBootstrapTest, wild_bootstrap
 from ..inference.covariance import Covariance
@@ -33,15 +34,17 @@ from ..inference.fit import Fit
 from ..inference.hypothesis import NOT_LEAST_SQUARES, HypothesisTest, as_facts, f_ratio
 from ..inference.restrictions import essential, read_restrictions
 from ..inference.wald import ALL_ZERO, all_slopes, wald
-from ..options import Rules, Seed
+from ..options import Labels, Rules, Seed
 from ..report.content import R2, Content, Grid, count, facts, figure, fixed
 from ..sample.panel import Panel
 from ..sample.rows import Sample
 from ..sample.shards import Shards
 from .estimates import Estimates
 from .instruments import InstrumentResults
+from .intervals import Band, IntervalKind, not_classical
 from .panel_facts import panel_facts
 from .profile import Measures, Profile, treatments
+from .rows import Patterns
 from .rsquared import AS_XTREG, corr_squared, explained, rsquared_in
 
 
@@ -53,6 +56,7 @@ class PanelResults(PanelSpellings, InstrumentResults, Estimates):
     """
 
     _treatment = ""  # of the effects, in a word for a comparison's cell
+    _sweeps = False  # whether it removes them
 
     def __init__(self, model: ModelSpellings, fit: Fit) -> None:
         self._set(_model=as_fitted(model, fit), _fit=fit, _covariance=fit.covariance)
@@ -309,6 +313,8 @@ class PanelResults(PanelSpellings, InstrumentResults, Estimates):
         effects: bool = False,
         idiosyncratic: bool = False,
         missing: bool | None = None,
+        interval: IntervalKind | None = None,
+        level: float = 0.95,
     ) -> pd.DataFrame:
         """Predict x'b, for new data or for the rows that were fitted.
 
@@ -328,6 +334,12 @@ class PanelResults(PanelSpellings, InstrumentResults, Estimates):
         missing : bool, optional
             Whether to keep, as NaN, rows that have no prediction. By default new data
             keep them and the fitted rows do not.
+        interval : {"confidence", "prediction"}, optional
+            Add ``std_error``, ``lower`` and ``upper``, for the mean or for a new
+            outcome. The second, and any interval with ``effects=True``, need pooled or
+            fixed-effects least squares with the unadjusted covariance.
+        level : float
+            The interval's coverage.
 
         Returns
         -------
@@ -339,10 +351,11 @@ class PanelResults(PanelSpellings, InstrumentResults, Estimates):
             "estimated_effects": flag("effects", effects),
             "idiosyncratic": flag("idiosyncratic", idiosyncratic),
         }
+        if (band := Band.of(interval, level)) is not None:
+            band.refuse_outcome(self._no_outcome(effects) or not_classical(self._fit))
         if exog is None and data is None:
-            return self._in_sample(
-                [name for name in wanted if wanted[name]], bool(missing)
-            )
+            names = [name for name in wanted if wanted[name]]
+            return self._in_sample(names, bool(missing), band)
         if (exog is not None and data is not None) or idiosyncratic or not fitted:
             raise PanelError(
                 "Give new data once, as data=. They have fitted values only: "
@@ -351,23 +364,55 @@ class PanelResults(PanelSpellings, InstrumentResults, Estimates):
         given = with_dummies(exog, categories_of(self._model))
         x, index = design_matrix(self._fit, given, data)
         values = x @ self._coef
+        more: Floats | float = 0.0
         if effects:
-            values = values + self._new_effects(Source(exog if data is None else data))
+            source = Source(exog if data is None else data)
+            values = values + self._new_effects(source)
+            if band is not None:
+                x, more = self._net_of_effects(source, x)
         out = pd.DataFrame({"predictions": values}, index=index)
-        return out if missing is None or missing else out.dropna()
+        if band is not None:
+            out = band.around(out, x, self._covariance, more + band.outcome * self.s2)
+        return out if missing is None or missing else out[~np.isnan(values)]
 
-    def _in_sample(self, names: list[str], padded: bool) -> pd.DataFrame:
+    def _no_outcome(self, effects: bool) -> str:
+        """Why the model gives no interval for a new outcome, if it gives none."""
+        why = (
+            "it needs the outcome's effects, which this model does not estimate by "
+            "least squares"
+        )
+        return why * bool(self._treatment)
+
+    def _net_of_effects(self, source: Source, x: Floats) -> tuple[Floats, Floats]:
+        """Split the error with effects into a gradient and an independent variance."""
+        raise NotApplicableError(
+            "There is no exact interval with effects=True: the error of predicted "
+            "effects depends on variances that were estimated."
+        )
+
+    def _in_sample(
+        self, names: list[str], padded: bool, band: Band | None
+    ) -> pd.DataFrame:
         if not names:
             raise PanelError(
                 "Ask for at least one of fitted, effects and idiosyncratic."
             )
-        table = self._columns(names)
+        table, fit = self._columns(names), self._fit
+        if band is not None:
+            if names != ["fitted_values"]:
+                raise PanelError(
+                    "For an interval with the effects, pass the rows as data=."
+                )
+            block = fit.panel.shards.only("An interval for the fitted rows").block
+            x = np.hstack([np.ones((len(block), int(fit.layout.intercept))), block])
+            x = x[:, np.flatnonzero(fit.shown)]
+            table = band.around(table, x, self._covariance, band.outcome * self.s2)
         if not padded:
             return table
         sample = self._fit.panel.shards.only("missing=True")
-        whole = np.full((len(sample.frame_index), len(names)), np.nan)
+        whole = np.full((len(sample.frame_index), table.shape[1]), np.nan)
         whole[slice(None) if sample.rows is None else sample.rows] = table
-        return pd.DataFrame(whole, sample.frame_index.copy(), names)
+        return pd.DataFrame(whole, sample.frame_index.copy(), table.columns)
 
     def _new_effects(self, source: Source) -> Floats:
         raise PanelError("effects=True needs a model with fixed or random effects.")
@@ -384,6 +429,9 @@ class PanelResults(PanelSpellings, InstrumentResults, Estimates):
             response,
             self._measures(),
             effects,
+            keys,
+            self._sweeps,
+            fit.estimation,
         )
 
     def _measures(self) -> Measures:
@@ -407,8 +455,16 @@ class PanelResults(PanelSpellings, InstrumentResults, Estimates):
     def _extra_grids(self) -> list[Grid]:
         return []
 
-    def _describe(self, alpha: float = 0.05, poolability: bool = True) -> Content:
-        fit, table = self._fit, self.tidy(alpha)
+    def _describe(
+        self,
+        alpha: float = 0.05,
+        poolability: bool = True,
+        *,
+        labels: Labels = None,
+        keep: Patterns = None,
+        drop: Patterns = None,
+    ) -> Content:
+        fit, naming = self._fit, Naming(labels, self._fit.layout.coefficients)
         shape = panel_facts(fit.panel, fit.nobs)
         shape.append(("Residual df", count(self.df_resid)))
         offered = self._measures()
@@ -429,16 +485,15 @@ class PanelResults(PanelSpellings, InstrumentResults, Estimates):
                 notes.append(f"The slopes cannot be tested jointly: {test.reason}.")
             notes += filter(None, [test.note])
         grids = [facts(shape, measures)]
-        if len(table):
-            grids.append(self._coefficient_grid(table, alpha))
+        grids += self._coefficient_grids(alpha, naming, self._rows(keep, drop))
         tests, remarks = self._instrument_part(alpha)
         notes += [*remarks, *nickell_notes(fit), *fit.panel.dropped.notes]
         content = Content(
             fit.title, (*grids, *self._extra_grids(), *tests), tuple(notes)
         )
         if flag("poolability", poolability) and fit.panel.has(fit.by):
-            return followed_by(content, self.poolability, alpha)
-        return content
+            content = followed_by(content, self.poolability, alpha)
+        return naming.applied(content)
 
 
 def fit_of(results: object, purpose: str) -> Fit:

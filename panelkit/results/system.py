@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -17,15 +18,21 @@ from ..diagnostics.system_poolability import (
     poolability_by_simulation,
     poolability_by_wald,
 )
-from ..errors import PanelError, flag
+from ..errors import NotApplicableError, PanelError, flag
+from ..estimation.omitted import Omitted
+from ..formula.naming import Naming
 from ..frame.labels import locate
+from ..frame.source import Source
 from ..inference.hypothesis import HypothesisTest, as_facts
 from ..inference.system_fit import SystemFit
-from ..options import Seed
-from ..report.content import R2, Cell, Content, Grid, count, facts, figure, fixed
+from ..options import Labels, Seed
+from ..report.content import R2, Cell, Content, Grid, count, facts, figure, fixed, named
 from .equation import EquationResults, SystemCommon, heading, instrument_notes
+from .intervals import Band, IntervalKind
+from .profile import Profile
+from .rows import Patterns, chosen, distinct, in_formula_order
 from .rsquared import system_rsquared
-from .system_prediction import predict_system
+from .system_prediction import predict_system, prediction_gradients
 
 _LISTED = 10  # equations whose residual correlations a summary shows
 
@@ -154,6 +161,15 @@ class SystemResults(SystemCommon):
         """Weighted residuals; after GLS, times the inverse root of the covariance."""
         return self._by_equation(self._fit.whitened_resids.T)
 
+    def _profile(self) -> Profile:
+        raise NotApplicableError(
+            "A system has marginal effects only by equation: use equations[label]."
+        )
+
+    @property
+    def _omitted(self) -> Omitted:
+        return {}
+
     def breusch_pagan(self) -> HypothesisTest:
         """Test by Lagrange multiplier that the equations' errors are uncorrelated.
 
@@ -201,6 +217,8 @@ class SystemResults(SystemCommon):
         idiosyncratic: bool = False,
         missing: bool | None = None,
         dataframe: bool = False,
+        interval: IntervalKind | None = None,
+        level: float = 0.95,
     ) -> Any:
         """Predict each equation, for new data or for the rows that were fitted.
 
@@ -217,6 +235,10 @@ class SystemResults(SystemCommon):
             keep them and the fitted rows do not.
         dataframe : bool
             Return one frame with a column an equation, and not a frame for each.
+        interval : {"confidence"}, optional
+            Add ``std_error``, ``lower`` and ``upper`` to the predictions for ``data``.
+        level : float
+            The interval's coverage.
 
         Returns
         -------
@@ -225,6 +247,12 @@ class SystemResults(SystemCommon):
         """
         if data is None and not isinstance(equations, Mapping | None):
             equations, data = None, equations
+        if (band := Band.of(interval, level)) is not None:
+            band.refuse_outcome("a system's errors have only a large-sample covariance")
+            if data is None or (dataframe and self._fit.system.entities is None):
+                raise PanelError(
+                    "A system's intervals need data=, without dataframe=True."
+                )
         if equations is None and data is None:
             wanted = {
                 "fitted_values": flag("fitted", fitted),
@@ -239,6 +267,8 @@ class SystemResults(SystemCommon):
             )
         table = predict_system(self._fit.system, self._coef, equations, data)
         keep = missing is None or missing
+        if band is not None:
+            return self._banded(band, table, data, keep)
         if flag("dataframe", dataframe) or (
             equations is None and self._fit.system.entities is not None
         ):
@@ -247,6 +277,15 @@ class SystemResults(SystemCommon):
             label: table[[label]] if keep else table[[label]].dropna()
             for label in table
         }
+
+    def _banded(self, band: Band, table: pd.DataFrame, data: object, keep: bool) -> Any:
+        system = self._fit.system
+        gradients = prediction_gradients(system, Source(data))
+        frames = {}
+        for label, x in zip(table, gradients, strict=True):
+            frame = band.around(table[[label]], x, self._covariance)
+            frames[label] = frame if keep else frame.dropna(subset=label)
+        return frames if system.entities is None else frames["predictions"]
 
     def _in_sample(self, names: list[str], padded: bool, dataframe: bool) -> Any:
         if not names:
@@ -292,7 +331,10 @@ class SystemResults(SystemCommon):
         return facts(left, right)
 
     def _correlations(self) -> Grid:
-        labels, matrix = self.equation_labels, self.resid_corr.to_numpy()
+        labels, matrix = (
+            list(map(named, self.equation_labels)),
+            self.resid_corr.to_numpy(),
+        )
         lower = np.where(np.tri(len(labels), dtype=bool), matrix, np.nan)
         rows = tuple(
             (k, *(fixed(r, 2) for r in lower[i])) for i, k in enumerate(labels)
@@ -300,13 +342,30 @@ class SystemResults(SystemCommon):
         header = ("Residual correlation", *labels)
         return Grid((header,), (rows,), "l" + "r" * len(labels))
 
-    def _describe(self, alpha: float = 0.05, poolability: bool = True) -> Content:
-        fit, table, grids = self._fit, self.tidy(alpha), [self._overview()]
-        for m, equation in enumerate(self._equations):
-            own = fit.solution.products.equation == m
-            rows = table[own].set_axis(equation.params.index)
+    def _describe(
+        self,
+        alpha: float = 0.05,
+        poolability: bool = True,
+        *,
+        labels: Labels = None,
+        keep: Patterns = None,
+        drop: Patterns = None,
+    ) -> Content:
+        fit, grids = self._fit, [self._overview()]
+        panels = [equation.panel for equation in fit.system.equations]
+        every = distinct(
+            in_formula_order(p.coefficients, p.recipe.formula) for p in panels
+        )
+        naming, shown = Naming(labels, every), chosen(every, keep, drop)
+        for equation in self._equations:
+            own = {
+                replace(each, equation=None).identity: each
+                for each in self._coefficients
+                if each.equation == equation.equation_label
+            }
+            rows = [own[each.identity] for each in shown if each.identity in own]
             title = f"{heading(equation)} ({R2} {equation.rsquared:.4f})"
-            grids.append(self._coefficient_grid(rows, alpha, title))
+            grids += self._coefficient_grids(alpha, naming, rows, title)
         if 1 < len(self._equations) <= _LISTED:
             grids.append(self._correlations())
         notes = (
@@ -317,8 +376,8 @@ class SystemResults(SystemCommon):
         )
         content = Content(fit.title, tuple(grids), notes + fit.system.dropped.notes)
         if flag("poolability", poolability) and fit.system.entities is not None:
-            return followed_by(content, self.poolability, alpha)
-        return content
+            content = followed_by(content, self.poolability, alpha)
+        return naming.applied(content)
 
 
 class _ByLabel(dict[str, EquationResults]):

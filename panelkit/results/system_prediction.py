@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from ..algebra import Floats
 from ..errors import PanelError, listing, unknown, warn
 from ..formula.coefficients import names_of
 from ..frame.source import Source
+from ..sample.recipe import design_on
 from ..sample.systems import System
 
 
@@ -68,3 +69,23 @@ def _from_designs(
             raise PanelError(f"exog for {label!r} needs the columns {listing(names)}.")
         columns[str(label)] = exog @ parts[m]
     return pd.DataFrame(columns)
+
+
+def prediction_gradients(system: System, source: Source) -> Iterator[Floats]:
+    """Yield the design of each column of predictions, over all the coefficients."""
+    width, start = len(system.coefficients), 0
+    x = np.zeros((len(source), width))
+    if system.entities is not None:
+        coded = system.equations[0].panel.recipe.labels(source, "entity")
+        places = coded.among(system.entities)[0]
+    for m, equation in enumerate(system.equations):
+        own = design_on(source, equation.panel.recipe, equation.panel.coefficients)
+        span = slice(start, start := start + own.shape[1])
+        if system.entities is None:
+            x = np.zeros((len(source), width))
+            x[:, span] = own
+            yield x
+        else:
+            x[places == m, span] = own[places == m]
+    if system.entities is not None:
+        yield x

@@ -3,31 +3,41 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
+from ..algebra import Floats, Ints
 from ..compat.models import ModelSpellings
 from ..diagnostics.poolability import Poolability, assess, followed_by
-from ..errors import counted, flag, size_of, warn
+from ..errors import NotApplicableError, counted, flag, size_of, warn
 from ..estimation.decomposition import decompose
 from ..estimation.group_regressions import GroupRegressions
+from ..formula.coefficients import names_of
+from ..formula.naming import Naming
 from ..frame.source import Source
+from ..inference.delta import t_ratios
 from ..inference.hypothesis import critical, two_sided
+from ..options import Data, Labels
 from ..report.content import (
     R2,
     Cell,
     Content,
     Grid,
     count,
+    decimals_for,
     facts,
     figure,
     fixed,
     marked,
+    named,
+    rounded,
 )
-from .estimates import Frozen, t_ratios
+from .estimates import Frozen
+from .intervals import Band, IntervalKind
 from .panel_facts import panel_facts
+from .rows import Patterns, chosen, in_formula_order
 from .rsquared import explained
 
 _LISTED_GROUPS, _LISTED_TERMS = 20, 6  # beyond these a summary gives quantiles only
@@ -169,7 +179,13 @@ class UnrestrictedResults(Frozen):
 
     resid = resids
 
-    def predict(self, data: Any = None) -> pd.DataFrame:
+    def predict(
+        self,
+        data: Data | None = None,
+        *,
+        interval: IntervalKind | None = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
         """Predict each row with its own group's coefficients.
 
         Parameters
@@ -177,7 +193,16 @@ class UnrestrictedResults(Frozen):
         data : DataFrame, optional
             New data. A row gives NaN if its group is unseen or has a coefficient that
             is not identified. By default, `fitted_values`.
+        interval : {"confidence", "prediction"}, optional
+            Add ``std_error``, ``lower`` and ``upper``.
+        level : float
+            The interval's coverage.
         """
+        band = Band.of(interval, level)
+        if data is None and band is not None:
+            sample = self._separate.panel.shards.only()
+            places = sample.groups_of(self._separate.by)
+            return self._banded(band, self.fitted_values, sample.block[:, :-1], places)
         if data is None:
             return self.fitted_values
         separate, source = self._separate, Source(data)
@@ -192,7 +217,35 @@ class UnrestrictedResults(Frozen):
         rows = np.where(places[:, None] < 0, np.nan, separate.coef[places])
         first = int(separate.layout.intercept)
         values = rows[:, :first].sum(axis=1) + np.einsum("ij,ij->i", rows[:, first:], x)
-        return pd.DataFrame({"predictions": values}, index=source.index.copy())
+        table = pd.DataFrame({"predictions": values}, index=source.index.copy())
+        return table if band is None else self._banded(band, table, x, places)
+
+    def _banded(
+        self, band: Band, table: pd.DataFrame, x: Floats, places: Ints
+    ) -> pd.DataFrame:
+        separate = self._separate
+        band.refuse_outcome(
+            "a new row's variance depends on its weight" * separate.panel.weighted
+        )
+        fits = GroupRegressions.of(separate.panel, separate.by, roots=True).fits
+        assert fits.roots is not None
+        x = np.hstack([np.ones((len(x), int(separate.layout.intercept))), x])
+        units = np.square(np.einsum("ij,ijk->ik", x, fits.roots[places])).sum(axis=1)
+        freedom = np.broadcast_to(self._freedom, (len(fits.rank), 1))[places, 0]
+        variance = self.s2 if self._common else fits.resid_ss[places] / freedom
+        known = table.iloc[:, 0].notna() & fits.identified[places].all(axis=1)
+        errors = np.where(known, np.sqrt(variance * (units + band.outcome)), np.nan)
+        return band.bounded(table, errors, freedom)
+
+    def __getattr__(self, name: str) -> NoReturn:
+        if name in ("estimate", "marginal_effects", "by_level", "joint_test"):
+            raise NotApplicableError(
+                f"{name}() needs one set of coefficients, and UnrestrictedOLS has one "
+                "for each group. Use MeanGroup for their average, or SUR's equations."
+            )
+        raise AttributeError(
+            f"{type(self).__name__!r} object has no attribute {name!r}"
+        )
 
     @cached_property
     def poolability(self) -> Poolability:
@@ -200,9 +253,27 @@ class UnrestrictedResults(Frozen):
         panel, by = self._separate.panel, self._separate.by
         return assess(panel, by, (), lambda: decompose(panel, by))
 
-    def _describe(self, alpha: float = 0.05, poolability: bool = True) -> Content:
-        separate, params = self._separate, self.params
-        group = separate.panel.key_name(separate.by)
+    def _describe(
+        self,
+        alpha: float = 0.05,
+        poolability: bool = True,
+        *,
+        labels: Labels = None,
+        keep: Patterns = None,
+        drop: Patterns = None,
+    ) -> Content:
+        separate, every = self._separate, self._separate.layout.coefficients
+        shown = chosen(
+            in_formula_order(every, separate.panel.recipe.formula), keep, drop
+        )
+        naming = Naming(labels, every)
+        params, std_errors = (
+            table[names_of(shown)].set_axis(
+                list(map(naming.coefficient, shown)), axis=1
+            )
+            for table in (self.params, self.std_errors)
+        )
+        group = named(separate.panel.key_name(separate.by))
         right: list[tuple[str, Cell]] = [
             ("Regressions", count(len(params))),
             (R2, fixed(self.rsquared, 4)),
@@ -220,7 +291,7 @@ class UnrestrictedResults(Frozen):
         errors = "Standard errors in parentheses" if listed else "Standard errors"
         notes = [f"{errors}: unadjusted, from {variance}."]
         if listed:
-            grids.append(_each_group(params, self.std_errors, group))
+            grids.append(_each_group(params, std_errors, group))
         else:
             notes.append(
                 f"Each {group}'s estimates are in params, std_errors and tidy()."
@@ -233,8 +304,8 @@ class UnrestrictedResults(Frozen):
         title = f"Unrestricted OLS: a regression for each {group}"
         content = Content(title, tuple(grids), tuple(notes))
         if flag("poolability", poolability):
-            return followed_by(content, self.poolability, alpha)
-        return content
+            content = followed_by(content, self.poolability, alpha)
+        return naming.applied(content)
 
 
 def _quantiles(params: pd.DataFrame) -> Grid:
@@ -260,12 +331,15 @@ def _quantiles(params: pd.DataFrame) -> Grid:
 
 def _each_group(params: pd.DataFrame, errors: pd.DataFrame, group: str) -> Grid:
     rows: list[tuple[Cell, ...]] = []
+    pairs = zip(params.to_numpy().T, errors.to_numpy().T, strict=True)
+    decimals = [decimals_for(zip(b, se, strict=True), 4, 2) for b, se in pairs]
     for label, coef, error in zip(
         params.index, params.to_numpy(), errors.to_numpy(), strict=True
     ):
-        rows.append((str(label), *map(figure, coef)))
+        rows.append((str(label), *map(rounded, coef, decimals)))
+        beneath = map(rounded, error, decimals)
         rows.append(
-            ("", *(marked(figure(e), brackets="()", role="std. error") for e in error))
+            ("", *(marked(e, brackets="()", role="std. error") for e in beneath))
         )
     return Grid(
         ((group, *params.columns),), (tuple(rows),), "l" + "r" * params.shape[1]

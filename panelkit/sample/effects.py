@@ -15,6 +15,7 @@ from ..formula.syntax import syntax
 from ..formula.terms import Term
 from ..frame.source import Source
 from ..frame.timeline import Timeline
+from ..report.content import named
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,12 @@ class Effect:
         """The effects with their slopes, as the formula has them."""
         slopes = ", ".join(map(display, self.slopes))
         return f"{self.name}[{slopes}]" if slopes else self.name
+
+
+def marked_title(effect: Effect) -> str:
+    """Title some effects for a table, whose labels may replace the names."""
+    slopes = ", ".join(named(display(code)) for code in effect.slopes)
+    return named(effect.name) + f"[{slopes}]" * bool(slopes)
 
 
 def bare(term: Term) -> Term:

@@ -12,6 +12,7 @@ import numpy as np
 from ..algebra import Floats
 from ..formula.coefficients import Coefficient
 from ..formula.contrasts import Coder
+from ..formula.evaluation import Evaluator
 from ..formula.functions import Learnt
 from ..formula.parsing import Formula
 from ..formula.quoting import display
@@ -49,6 +50,10 @@ class Recipe:
             return shifter(keys, lambda: self.timeline.calendar)(back)
 
         return RowMask(source, self.scope, shift, self.memory)
+
+    def evaluator(self, source: Source) -> Evaluator:
+        """Make what evaluates the formula's code on some data, as it was learnt."""
+        return self._mask(source).evaluator
 
     def regressors(self, source: Source, wanted: Sequence[Coefficient]) -> Floats:
         """Build some of the columns. A row with a missing value is all NaN."""

@@ -11,6 +11,7 @@ import pandas as pd
 from ..algebra import Floats, Ints
 from ..errors import PanelError, counted, warn
 from ..frame.labels import Key
+from ..report.content import named, plain
 from .shards import add
 
 
@@ -67,7 +68,10 @@ class Dropped:
 
     @property
     def _reasons(self) -> str:
-        return "; ".join(f"{cause}: {rows:,}" for cause, rows in self.causes.items())
+        causes = (
+            re.sub("(?<=^missing ).+", lambda m: named(m[0]), c) for c in self.causes
+        )
+        return "; ".join(map("{}: {:,}".format, causes, self.causes.values()))
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -89,11 +93,11 @@ class Dropped:
                     "fiscal year ends, name the period: time_step='Y', for one."
                 )
             raise PanelError(
-                f"No rows are left of {self.given:,} ({self._reasons}). Fill in those "
-                f"variables or leave them out.{hint}"
+                f"No rows are left of {self.given:,} ({plain(self._reasons)}). Fill in "
+                f"those variables or leave them out.{hint}"
             )
 
     def report(self) -> None:
         """Give the one warning."""
         for note in self.notes:
-            warn(note)
+            warn(plain(note))

@@ -2,50 +2,63 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
 
 import pandas as pd
 
 from ..errors import PanelError, unknown
-from ..formula.coefficients import Coefficient, Identity
+from ..formula.coefficients import Coefficient
 from ..formula.lookup import Lookup
+from ..report.content import verbatim
 from ..results.estimates import Estimates, profile_of
+from ..results.rows import Patterns, chosen, distinct, in_formula_order, matching
 from ..results.system import SystemResults
 
 Column = Estimates
+Heading = tuple[str, ...]  # any headers that span it, and then the column's own
 
 
-def columns_of(results: Any) -> dict[str, Column]:
-    """Label each fit. A system gives a column for each equation."""
+def _flattened(results: object) -> list[tuple[Heading, Column]]:
     if isinstance(results, Mapping):
-        given = [(str(label), each) for label, each in results.items()]
+        given = list(results.items())
     else:
-        given = [
-            ("", each)
-            for each in (results if isinstance(results, list | tuple) else [results])
-        ]
-    columns: list[tuple[str, Column]] = []
-    for label, each in given:
+        listed = results if isinstance(results, list | tuple) else [results]
+        given = [("", each) for each in listed]
+    columns: list[tuple[Heading, Column]] = []
+    for key, each in given:
+        *above, label = map(str, key if isinstance(key, tuple) and key else [key])
         if isinstance(each, SystemResults | Mapping):  # such as an IV fit's first_stage
-            parts = columns_of(getattr(each, "equations", each)).items()
-            columns += [(f"{label}: {own}" if label else own, eq) for own, eq in parts]
+            for own, part in _flattened(getattr(each, "equations", each)):
+                name = ": ".join(filter(None, [label, title_of(own)]))
+                columns.append(((*above, name), part))
         elif isinstance(each, Estimates):
-            columns.append((label, each))
+            columns.append(((*above, label), each))
         else:
             raise PanelError(
                 "Expected fitted results with one set of coefficients, not "
                 f"{type(each).__name__}. Call .fit() on a model; for separate "
                 "regressions, use MeanGroup or SUR."
             )
+    return columns
+
+
+def columns_of(results: object) -> dict[Heading, Column]:
+    """Head each fit. A system gives a column for each equation."""
+    columns = _flattened(results)
     if not columns:
         raise PanelError("There are no results to show.")
-    labels = [label for label, _ in columns]
-    return {
-        label if label and labels.count(label) == 1 else f"({j}) {label}".strip(): each
-        for j, (label, each) in enumerate(columns, 1)
-    }
+    titles = [title_of(heading) for heading, _ in columns]
+    found = {}
+    for j, (heading, each) in enumerate(columns):
+        if not titles[j] or titles.count(titles[j]) > 1:
+            heading = (*heading[:-1], f"({j + 1}) {heading[-1]}".strip())
+        found[heading] = each
+    return found
+
+
+def title_of(heading: Heading) -> str:
+    """Name a column in a sentence or a legend."""
+    return " ".join(filter(None, heading))
 
 
 def renaming(
@@ -61,37 +74,23 @@ def renaming(
         place = lookup.coefficient(str(old))
         if place is None and old not in others:
             raise unknown("name in rename=:", old, [*lookup.places, *others])
-        names[old if place is None else terms[place].name] = str(new)
+        names[old if place is None else terms[place].name] = verbatim(new)
     return names
 
 
-def matching(
-    patterns: Any, every: Sequence[Coefficient], option: str
-) -> list[Coefficient]:
-    """Match names, whole terms such as C(year), or compiled expressions."""
-    found, lookup = [], Lookup(every)
-    for pattern in patterns if isinstance(patterns, list | tuple | set) else [patterns]:
-        if not isinstance(pattern, re.Pattern):
-            found += [every[j] for j in lookup.terms([pattern], f"term in {option}=:")]
-        elif hits := [each for each in every if pattern.search(each.name)]:
-            found += hits
-        else:
-            raise unknown(f"term in {option}=:", pattern.pattern, lookup.places)
-    return list(dict.fromkeys(found))
-
-
 def terms_of(
-    columns: Iterable[Column], keep: Any = None, drop: Any = None, order: Any = None
+    columns: Iterable[Column],
+    keep: Patterns = None,
+    drop: Patterns = None,
+    order: Patterns = None,
 ) -> list[Coefficient]:
-    """List the rows to show: as in ``keep``, or as they come, the intercept last."""
-    distinct: dict[Identity, Coefficient] = {}
-    for column in columns:
-        for each in profile_of(column).coefficients:
-            distinct.setdefault(each.identity, each)
-    every = sorted(distinct.values(), key=lambda each: each.name == "Intercept")
-    terms = every if keep is None else matching(keep, every, "keep")
-    unwanted = set() if drop is None else set(matching(drop, every, "drop"))
-    terms = [term for term in terms if term not in unwanted]
+    """List the rows to show: as in ``keep``, or as written, the intercept last."""
+    every = distinct(
+        in_formula_order(each.coefficients, each.panel.recipe.formula)
+        for each in map(profile_of, columns)
+    )
+    every.sort(key=lambda each: each.name == "Intercept")
+    terms = chosen(every, keep, drop)
     first = [] if order is None else matching(order, terms, "order")
     return list(dict.fromkeys([*first, *terms]))
 

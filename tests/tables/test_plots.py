@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 import panelkit as pk
 
@@ -30,9 +31,7 @@ def test_coefficients(panel):
 
 def test_effects(panel):
     res = pk.fit(FORMULA, panel, "twoway")
-    close(
-        pk.plot.effects(res, "year").lines[0].get_xdata(), np.sort(res.effects["time"])
-    )
+    close(pk.plot.effects(res).lines[0].get_xdata(), np.sort(res.effects["entity"]))
     with pytest.raises(pk.PanelError, match="fixed or random"):
         pk.plot.effects(pk.fit(FORMULA, panel, "pooled"))
 
@@ -60,3 +59,53 @@ def test_ten_thousand_entities_get_few_labels():
     res = pk.fit(FORMULA, make_panel(10_000, 8, keep=0.8), "twoway")
     for plot in (pk.plot.effects, pk.plot.slopes, pk.plot.coverage):
         assert len(plot(res).get_yticklabels()) < 15
+
+
+@pytest.mark.parametrize("cluster", [None, "firm"])
+def test_time_effects_run_in_order_with_the_intervals_of_dummies(panel, cluster):
+    res = pk.fit(FORMULA, panel.iloc[::-1], "twoway", cluster=cluster)
+    ax = pk.plot.effects(res, "year", labels={"year": "Year"})
+    close(ax.lines[0].get_xdata(), np.arange(2000, 2009))
+    close(ax.lines[0].get_ydata(), res.effects["time"])
+    dummied = pk.fit(FORMULA + " + C(year)", panel, cluster=cluster)
+    shares = panel.groupby("year").size().to_numpy() / len(panel)
+    centring = (np.eye(9) - shares)[:, 1:]
+    errors = np.sqrt(
+        np.diag(centring @ dummied.cov.iloc[1:9, 1:9].to_numpy() @ centring.T)
+    )
+    lengths = [np.ptp(line[:, 1]) for line in ax.collections[0].get_segments()]
+    close(lengths, 2 * errors * stats.t.ppf(0.975, dummied.df_terms.iloc[1]), 1e-7)
+    assert ax.get_xlabel() == "Year"
+
+
+def test_time_effects_have_no_interval_where_the_scores_cancel(panel):
+    for options in ({"cluster": "year"}, {"cov_type": "kernel"}):
+        ax = pk.plot.effects(pk.fit(FORMULA, panel, "twoway", **options), "time")
+        assert not ax.collections
+
+
+def test_varying_slopes_are_named_as_slopes(panel):
+    ax = pk.plot.effects(pk.fit("y ~ x | firm[z]", panel), "firm[z]")
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("Slope of z on y", "firm")
+
+
+def test_event_study(panel):
+    data = panel.assign(treat=1.0 * (panel["sector"] < 2))
+    formula = "y ~ C(year, Treatment(2003)):treat | firm + year"
+    fits = {"A": pk.fit(formula, data), "B": pk.fit(formula, data, weights="w")}
+    ax = pk.plot.event_study(fits["A"], "year", labels={"y": "Sales"})
+    close(ax.lines[0].get_ydata(), fits["A"].by_level("year")["estimate"])
+    assert ax.lines[1].get_xdata()[0] == 2003
+    assert ax.lines[1].get_markerfacecolor() == "white"
+    assert ax.get_ylabel().startswith("Sales")
+    legend = pk.plot.event_study(fits, "year").get_legend()
+    assert [text.get_text() for text in legend.get_texts()] == ["A", "B"]
+
+
+def test_a_legend_reads_in_the_models_order(panel):
+    res = pk.fit(FORMULA, panel)
+    ax = pk.plot.coefficients({f"Model {j}": res for j in range(7)})
+    ax.figure.canvas.draw()
+    boxes = [text.get_window_extent() for text in ax.get_legend().get_texts()]
+    places = [(-round(box.y0 / 5), box.x0) for box in boxes]
+    assert places == sorted(places)

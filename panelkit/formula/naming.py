@@ -1,0 +1,153 @@
+"""How variables, terms and coefficients read in a table, with the user's labels."""
+
+from __future__ import annotations
+
+import ast
+import copy
+import re
+from collections.abc import Mapping, Sequence
+
+from ..errors import PanelError
+from ..report.content import CUBED, NAME, SQUARED, TIMES, Content, verbatim
+from .coefficients import Coefficient, Part
+from .lookup import Lookup, factors_in
+from .quoting import canonical, display, quote, unquote, without_backticks
+from .syntax import is_plain, shift_arguments, subject
+from .terms import Term
+
+_POWERS = {"2": SQUARED, "3": CUBED}
+_WORD = re.compile(r"_quoted_[0-9a-f]+_")
+
+
+class Naming:
+    """Prints names from their records. Unused labels are ignored."""
+
+    def __init__(
+        self, labels: Mapping[str, str] | None, coefficients: Sequence[Coefficient] = ()
+    ) -> None:
+        if not isinstance(labels, Mapping | None):
+            raise PanelError("labels must be a dict from names to their labels.")
+        self._given = {str(k): verbatim(v) for k, v in (labels or {}).items()}
+        self._lookup = Lookup(coefficients)
+        self._codes = {quote(name): label for name, label in self._given.items()}
+        self._whole = {}
+        for name, label in self._given.items():
+            code = without_backticks(name)
+            self._codes[canonical(code)] = label
+            if (place := self._lookup.coefficient(name)) is not None:
+                self._whole[coefficients[place].identity] = label
+
+    def factor(self, code: str) -> str:
+        """Write a factor's code. It stays as typed unless a label applies."""
+        if canonical(code) in self._codes:
+            return self._codes[canonical(code)]
+        tree = subject(code)
+        inside = (ast.unparse(n) for n in ast.walk(tree) if isinstance(n, ast.expr))
+        if any(each in self._codes for each in inside):
+            return self._expression(tree)
+        return display(code)
+
+    def _expression(self, node: ast.expr) -> str:
+        if (code := ast.unparse(node)) in self._codes:
+            return self._codes[code]
+        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow):
+            power = self._operand(node.right)
+            return self._operand(node.left) + _POWERS.get(power, f"^{power}")
+        function = unquote(getattr(getattr(node, "func", None), "id", ""))
+        if isinstance(node, ast.Call) and function in ("lag", "lead", "diff"):
+            variable, periods = shift_arguments(node, function)
+            k = self._expression(periods)
+            if function == "diff":
+                return f"Change in {self._operand(variable)}" + f" over {k}" * (
+                    k != "1"
+                )
+            if k.isdigit():
+                return f"{self._operand(variable)} (t{'-+'[function == 'lead']}{k})"
+        return self._spelt(node)
+
+    def _operand(self, node: ast.expr) -> str:
+        whole = not isinstance(node, ast.BinOp | ast.Compare | ast.UnaryOp)
+        whole = whole or ast.unparse(node) in self._codes
+        return self._expression(node) if whole else f"({self._expression(node)})"
+
+    def _spelt(self, node: ast.expr) -> str:
+        """Write code as Python does, with labels for what it operates on."""
+        node = copy.copy(node)
+        texts: dict[str, str] = {}
+
+        def swapped(child: object) -> object:
+            if isinstance(child, ast.keyword):
+                return ast.keyword(child.arg, stand_in(child.value))
+            return stand_in(child) if isinstance(child, ast.expr) else child
+
+        def stand_in(child: ast.expr) -> ast.expr:
+            text = self._expression if isinstance(node, ast.Call) else self._operand
+            if isinstance(child, ast.Constant):
+                return child
+            texts[quote(f" {len(texts)}")] = text(child)
+            return ast.Name(next(reversed(texts)))
+
+        for field, value in ast.iter_fields(node):
+            if field != "func" or isinstance(value, ast.Attribute):
+                listed = isinstance(value, list)
+                setattr(
+                    node, field, [*map(swapped, value)] if listed else swapped(value)
+                )
+        return _WORD.sub(lambda m: texts.get(m[0]) or display(m[0]), ast.unparse(node))
+
+    def _variable(self, code: str) -> str:
+        """Write a categorical factor without its C(...) and its contrast."""
+        if canonical(code) in self._codes:
+            return self.factor(code)
+        return self._expression(subject(code))
+
+    def _part(self, part: Part) -> str:
+        if part.suffix and part.name in self._given:
+            return self._given[part.name]
+        if part.level is None:
+            return self.factor(part.code) + part.suffix
+        if part.level is True:
+            return self._variable(part.code)
+        return f"{self._variable(part.code)}: {level_name(part.level)}"
+
+    def coefficient(self, each: Coefficient) -> str:
+        """Write a coefficient as a row's label."""
+        if each.identity in self._whole:
+            return self._whole[each.identity]
+        parts = f" {TIMES} ".join(map(self._part, each.parts))
+        return each.wrapped(parts or self._given.get("Intercept", "Intercept"))
+
+    def term(self, term: Term) -> str:
+        """Write a term, or a set of effects."""
+        for name, label in self._given.items():
+            if len(term) > 1 and set(map(canonical, factors_in(name))) == set(
+                map(canonical, term)
+            ):
+                return label
+        parts = (self._variable(c) if is_plain(c) else self.factor(c) for c in term)
+        return f" {TIMES} ".join(parts)
+
+    def name(self, text: str) -> str:
+        """Write what a sentence names. It stays as it is unless a label applies."""
+        if text in self._given:
+            return self._given[text]
+        if text in self._lookup.places:
+            found = self.coefficient(
+                self._lookup.coefficients[self._lookup.places[text]]
+            )
+        else:
+            found = self.term(factors_in(text))
+        return found if any(each in found for each in self._given.values()) else text
+
+    def applied(self, content: Content) -> Content:
+        """Label the names that a table's text marks."""
+        if not self._given:
+            return content
+        return content.reworded(lambda text: NAME.sub(lambda m: self.name(m[1]), text))
+
+
+def level_name(level: object) -> str:
+    """Write a level, without a date's midnight or a whole number's decimal."""
+    if isinstance(level, float) and level.is_integer():
+        return str(int(level))
+    return str(level).removesuffix(" 00:00:00")

@@ -1,0 +1,267 @@
+"""Average marginal effects, each as a combination of the coefficients."""
+
+from __future__ import annotations
+
+import ast
+import itertools
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from ..algebra import Floats
+from ..algebra.groups import squares
+from ..errors import NotApplicableError, PanelError, in_words, listing, unknown, warn
+from ..estimation.absorption import absorb
+from ..estimation.omitted import Omitted
+from ..formula.coefficients import names_of
+from ..formula.quoting import canonical, display, quote, without_backticks
+from ..formula.syntax import contains, current_columns, is_plain, subject
+from ..frame.columns import is_number
+from ..frame.labels import code
+from ..sample.scenario import Scenario
+from ..sample.shards import Shards
+from .profile import Profile
+from .rows import in_formula_order
+
+_PURPOSE = "marginal_effects()"
+
+Gradients = dict[str, Floats]  # by row label, over the scenario's columns
+
+
+@dataclass(frozen=True)
+class _Subject:
+    """What is changed: a column of the data, or else a whole factor."""
+
+    name: str
+    column: Hashable | None
+    factors: tuple[str, ...]
+
+
+def margins(
+    profile: Profile,
+    variables: str | Sequence[str] | None,
+    at: Mapping[str, object] | None,
+) -> tuple[pd.Index, Floats]:
+    """Label the effects, and give each one's gradient in the coefficients."""
+    omitted, formula = profile.omitted, profile.panel.recipe.formula
+    own = [c for c in (*profile.coefficients, *omitted) if c.parts and not c.summary]
+    start = Scenario.of(profile.panel, in_formula_order(own, formula), _PURPOSE)
+    scenarios, levels = _scenarios(start, at)
+    rows: dict[tuple[object, ...], Floats] = {}
+    for each in _subjects(start, variables):
+        try:
+            _require_identified(profile, start, each)
+            found = {key: _effects(s, start, each) for key, s in scenarios.items()}
+            rows |= {
+                (label, *key): _estimable(
+                    profile, start, omitted, label, found[key][label]
+                )
+                for label in next(iter(found.values()))
+                for key in found
+            }
+        except NotApplicableError as error:
+            if variables is not None:
+                raise
+            warn(f"The marginal effect of {each.name} is left out. {error}")
+    if not rows:
+        raise NotApplicableError("The model has no variable with a marginal effect.")
+    index = pd.MultiIndex.from_tuples(list(rows), names=["term", *levels])
+    return index if levels else index.get_level_values(0), np.array(list(rows.values()))
+
+
+def _scenarios(
+    start: Scenario, at: Mapping[str, object] | None
+) -> tuple[dict[tuple[object, ...], Scenario], list[str]]:
+    """Make one for each combination of values. Also name the variables with lists."""
+    if not isinstance(at, Mapping | None):
+        raise PanelError("at must be a dict from variables to values, as in {'z': 2}.")
+    scenarios: dict[tuple[object, ...], Scenario] = {(): start}
+    levels = []
+    for text, given in (at or {}).items():
+        if (column := _column(start, str(text))) is None:
+            raise unknown("variable in at=:", text, start.holders)
+        listed = pd.api.types.is_list_like(given)
+        values = list(given) if listed and isinstance(given, Iterable) else [given]
+        if not values:
+            raise PanelError(f"at= gives {text!r} no values.")
+        levels += [str(column)] * listed
+        scenarios = {
+            key + (value,) * listed: scenario.setting(column, value)
+            for (key, scenario), value in itertools.product(scenarios.items(), values)
+        }
+    return scenarios, levels
+
+
+def _column(start: Scenario, text: str) -> Hashable | None:
+    """Find the column that a name stands for, with or without C(...) and quotes."""
+    spellings = {quote(text), ast.unparse(subject(without_backticks(text)))}
+    return next((c for c in start.holders if quote(str(c)) in spellings), None)
+
+
+def _subjects(start: Scenario, variables: str | Sequence[str] | None) -> list[_Subject]:
+    if variables is None:
+        found = [each for c in start.holders for each in _of_column(start, c)]
+        return list(dict.fromkeys(found))
+    found = []
+    for text in map(
+        str, variables if isinstance(variables, list | tuple) else [variables]
+    ):
+        column = _column(start, text)
+        found += (
+            [_of_factor(start, text)] if column is None else _of_column(start, column)
+        )
+    return list(dict.fromkeys(found))
+
+
+def _is_label(start: Scenario, column: Hashable) -> bool:
+    """Whether a column is changed by levels, and not by a derivative."""
+    shapes, values = start.coder.shapes, start.column(column)
+    declared = any(
+        is_plain(f) and shapes[f].levels is not None for f in start.holders[column]
+    )
+    return declared or not (is_number(values) or values.dtype.kind in "Mm")
+
+
+def _of_column(start: Scenario, column: Hashable) -> list[_Subject]:
+    factors = tuple(start.holders[column])
+    only_cut = len(factors) == 1 and start.coder.shapes[factors[0]].levels is not None
+    if only_cut and not _is_label(start, column):  # such as I(x > 0)
+        return [_Subject(display(factors[0]), None, factors)]
+    return [_Subject(str(column), column, factors)]
+
+
+def _of_factor(start: Scenario, text: str) -> _Subject:
+    """Let a factor such as log(x) be the variable, if nothing else moves with it."""
+    shapes, wanted = start.coder.shapes, canonical(without_backticks(text))
+    factor = next((f for f in shapes if canonical(f) == wanted), None)
+    if factor is None:
+        if lagged := [display(f) for f in shapes if contains(f, wanted)]:
+            raise NotApplicableError(
+                f"{text!r} enters only through {listing(lagged)}, and lags stay fixed. "
+                "Name that term, or use estimate()."
+            )
+        raise unknown("variable", text, start.holders)
+    tied = {f for fs in start.holders.values() if factor in fs for f in fs}
+    tied |= {f for f in shapes if contains(f, ast.unparse(subject(factor)))}
+    if others := sorted(map(display, tied - {factor})):
+        raise NotApplicableError(
+            f"{text} cannot change while {listing(others)} stays. Name the variable "
+            "itself."
+        )
+    if shapes[factor].levels is None and shapes[factor].width > 1:
+        raise NotApplicableError(
+            f"{text} has several columns. Name the variable itself."
+        )
+    return _Subject(display(factor), None, (factor,))
+
+
+def _levels(start: Scenario, each: _Subject) -> list[Hashable] | None:
+    """List a label's levels, the reference first. A number has none."""
+    if each.column is not None and not _is_label(start, each.column):
+        return None
+    parts = (part for c in start.coder.coefficients for part in c.parts)
+    own = [
+        p
+        for p in parts
+        if p.code in each.factors
+        and p.levels
+        and (each.column is None or is_plain(p.code))
+    ]
+    if own:
+        base = next((p.reference for p in own if p.reference is not None), None)
+        return sorted(own[0].levels, key=lambda level: bool(level != base))
+    if each.column is None:
+        return None
+    return list(
+        code(each.name, start.column(each.column)).key(start.rows).labels.tolist()
+    )
+
+
+def _effects(scenario: Scenario, start: Scenario, each: _Subject) -> Gradients:
+    if (levels := _levels(start, each)) is not None:
+        change: Callable[[Hashable], Scenario] = partial(
+            scenario.at_level, each.factors[0]
+        )
+        if each.column is not None:
+            change = partial(scenario.setting, each.column)
+        columns = start.holding(each.factors)
+        base, *others = (change(level).means(columns) for level in levels)
+        labels = (f"{each.name}[T.{level}]" for level in levels[1:])
+        return {label: mean - base for label, mean in zip(labels, others, strict=True)}
+    if each.column is None:
+        return {each.name: scenario.through(each.factors[0], np.ones((1, 1)))}
+    if not is_number(start.column(each.column)):
+        raise NotApplicableError(f"{each.name} holds dates, which have no derivative.")
+    smooth = [f for f in each.factors if start.coder.shapes[f].levels is None]
+    slopes = {f: scenario.slopes(f, each.column) for f in smooth}
+    if scenario is start or not smooth:
+        steps = [display(f) for f in each.factors if not np.any(slopes.get(f, 0))]
+    else:  # at one value, a smooth factor may well be flat
+        steps = [display(f) for f in each.factors if f not in smooth]
+    if len(steps) == len(each.factors):
+        raise NotApplicableError(
+            f"{each.name} enters only through the steps of {listing(steps)}, so it has "
+            "no derivative. Use estimate(), or make the steps a column."
+        )
+    if steps:
+        warn(f"The derivative in {each.name} leaves out the steps of {listing(steps)}.")
+    return {
+        each.name: np.sum([scenario.through(f, s) for f, s in slopes.items()], axis=0)
+    }
+
+
+def _require_identified(profile: Profile, start: Scenario, each: _Subject) -> None:
+    """Refuse a variable whose own effect lies in the fixed effects, outside x'b."""
+    panel = profile.panel
+    if each.column is None:
+        return
+    for effect in panel.recipe.effects:
+        codes = (*effect.factors, *effect.slopes)
+        if any(each.column in current_columns(c, panel.recipe.scope) for c in codes):
+            raise NotApplicableError(
+                f"{each.name} also acts through the {effect.title} effects, which x'b "
+                "leaves out."
+            )
+    keys = profile.keys if profile.sweeps else ()
+    if any(
+        c.summary and p.code in each.factors
+        for c in profile.coefficients
+        for p in c.parts
+    ):
+        keys = profile.keys  # whose means stay fixed, as effects would
+    if not keys:
+        return
+    values = start.column(each.column)
+    if _is_label(start, each.column) or not is_number(values):
+        codes_of = code(each.name, values).codes[start.rows]
+        numbers = np.random.default_rng(0).normal(size=codes_of.max() + 1)[codes_of]
+    else:
+        numbers = np.nan_to_num(values.astype(float).to_numpy()[start.rows])
+    block = (numbers - numbers.mean())[:, None]
+    alone = panel.with_shards(Shards(replace(panel.shards.only(), block=block)))
+    left = absorb(alone, keys)[0].only().block[:, 1:]
+    if squares(left)[0] <= 1e-12 * squares(block)[0]:
+        names = in_words([panel.key_name(key) for key in keys])
+        raise NotApplicableError(
+            f"The {names} effects absorb {each.name}, so its own effect is not "
+            "identified."
+        )
+
+
+def _estimable(
+    profile: Profile, start: Scenario, omitted: Omitted, label: str, gradient: Floats
+) -> Floats:
+    """Lay a gradient over the coefficients, unless it needs one that was left out."""
+    loads = dict(zip(names_of(start.coder.coefficients), gradient, strict=True))
+    for column, equal in omitted.items():
+        terms = [-loads.get(column.name, 0.0)]
+        terms += [loads.get(c.name, 0.0) * share for c, share in equal.items()]
+        if abs(sum(terms)) > 1e-6 * sum(map(abs, terms)):
+            raise NotApplicableError(
+                f"The effect of {label} depends on {column.name}, which could not be "
+                "estimated."
+            )
+    return np.array([loads.get(each.name, 0.0) for each in profile.coefficients])

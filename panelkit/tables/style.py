@@ -1,0 +1,118 @@
+"""How a comparison writes its figures."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+
+from ..errors import PanelError, flag, one_of, probability, whole
+from ..inference.hypothesis import HypothesisTest
+from ..report.content import (
+    Cell,
+    Interval,
+    Number,
+    count,
+    decimals_for,
+    figure,
+    fixed,
+    marked,
+    rounded,
+    verbatim,
+)
+
+_BENEATH = {
+    **dict.fromkeys(["std_errors", "std-errors", "se"], "std_error"),
+    **dict.fromkeys(["tstats", "t"], "tstat"),
+    **dict.fromkeys(["pvalues", "p"], "pvalue"),
+    **dict.fromkeys(["conf_int", "ci"], "interval"),
+    "none": "",
+}
+_CAPTIONS = {
+    "std_error": ("std. error", "Standard errors in parentheses."),
+    "tstat": ("t", "t statistics in parentheses."),
+    "pvalue": ("p-value", "p-values in parentheses."),
+}
+
+
+@dataclass(frozen=True)
+class Style:
+    """The decimals, the stars, and what goes beneath an estimate."""
+
+    digits: int
+    cutoffs: tuple[float, ...]  # from the largest down
+    beneath: str
+    alpha: float
+
+    @classmethod
+    def of(
+        cls, precision: str | None, stars: object, digits: int, alpha: float | None
+    ) -> Style:
+        """Check the user's options."""
+        word = one_of("precision", "none" if precision is None else precision, _BENEATH)
+        if alpha is not None and _BENEATH[word] != "interval":
+            raise PanelError("alpha takes effect only with precision='conf_int'.")
+        size = 0.05 if alpha is None else probability("alpha", alpha)
+        return cls(whole("digits", digits, 0), _cutoffs(stars), _BENEATH[word], size)
+
+    def stars(self, pvalue: float) -> str:
+        """Give a star for each cutoff that a p-value is below."""
+        return "*" * sum(pvalue < cutoff for cutoff in self.cutoffs)
+
+    def cell(self, value: object) -> Cell:
+        """Write a statistic, or an entry of the user's own row."""
+        if isinstance(value, HypothesisTest):
+            stat = fixed(value.stat, min(self.digits, 2))
+            return marked(stat, self.stars(value.pval))
+        if isinstance(value, bool | np.bool_):
+            return "Yes" if value else "No"
+        if isinstance(value, int | np.integer):
+            return count(int(value))
+        if isinstance(value, Real):
+            return figure(float(value), self.digits, significant=1)
+        return "" if value is None else verbatim(value)
+
+    def column(self, rows: Sequence[Mapping[str, float]]) -> list[Cell]:
+        """Write a fit's rows of ``tidy()``, all with one number of decimals."""
+        pairs = ((row["estimate"], row["std_error"]) for row in rows)
+        decimals, cells = decimals_for(pairs, self.digits, 1), []
+        for row in rows:
+            estimate = rounded(row["estimate"], decimals)
+            cells.append(marked(estimate, self.stars(row["pvalue"])))
+            cells += [self._under(row, decimals)] if self.beneath else []
+        return cells
+
+    def _under(self, row: Mapping[str, float], decimals: int) -> Cell:
+        if self.beneath != "interval":
+            value, role = row[self.beneath], _CAPTIONS[self.beneath][0]
+            scaled = self.beneath == "std_error"
+            cell = rounded(value, decimals) if scaled else fixed(value, self.digits)
+            return marked(cell, brackets="()", role=role)
+        lower, upper = (
+            marked(rounded(row[end], decimals), role=end) for end in ("lower", "upper")
+        )
+        if isinstance(lower, Number) and isinstance(upper, Number):
+            return Interval(lower, upper)
+        return ""
+
+    @property
+    def note(self) -> str:
+        """The sentence on what is beneath."""
+        if self.beneath == "interval":
+            return f"{100 * (1 - self.alpha):g}% confidence intervals in brackets."
+        return _CAPTIONS[self.beneath][1] if self.beneath else ""
+
+    @property
+    def legend(self) -> str:
+        """That on the stars."""
+        return ", ".join(f"{'*' * n} p < {c:g}" for n, c in enumerate(self.cutoffs, 1))
+
+
+def _cutoffs(stars: object) -> tuple[float, ...]:
+    if not isinstance(stars, list | tuple | np.ndarray):
+        return (0.1, 0.05, 0.01) if flag("stars", stars) else ()
+    return tuple(
+        sorted({probability("Each of stars", each) for each in stars}, reverse=True)
+    )

@@ -1,0 +1,156 @@
+"""Marginal effects, against derivatives worked by hand and `marginaleffects`."""
+
+import numpy as np
+import pandas as pd
+import patsy
+import pytest
+from scipy.interpolate import BSpline
+
+import panelkit as pk
+
+from ..dense import SINGLE, close, make_panel, needs
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*(span a gap|regressions .)")
+
+CURVED = "y ~ x + I(x**2) + x:z + log(w)"
+
+
+@pytest.fixture
+def data():
+    frame = make_panel(30, 12, keep=0.95)
+    return frame.assign(flag=frame["v"] > 0)
+
+
+def check(res, row, loads):
+    gradient = pd.Series(loads).reindex(res.params.index, fill_value=0)
+    expected = [gradient @ res.params, np.sqrt(gradient @ res.cov @ gradient)]
+    close(row[["estimate", "std_error"]], expected, 1e-8)
+
+
+@pytest.mark.parametrize("model", [*SINGLE, "hausman_taylor", "blundell_bond"])
+def test_derivatives_run_through_every_term(data, model):
+    res = pk.fit(CURVED, data, model, **needs(model))
+    found, mean = res.marginal_effects(), data.mean(numeric_only=True)
+    assert list(found.index) == ["x", "z", "w"]
+    check(res, found.loc["x"], {"x": 1, "I(x ** 2)": 2 * mean["x"], "x:z": mean["z"]})
+    check(res, found.loc["z"], {"x:z": mean["x"]})
+    check(res, found.loc["w"], {"log(w)": (1 / data["w"]).mean()})
+
+
+def test_weights_and_dropped_rows(data):
+    data = data.assign(y=data["y"].mask(data["x"] > 3))
+    with pytest.warns(pk.PanelWarning, match="Dropped"):
+        res = pk.fit("y ~ x + I(x**3)", data, weights="w", cluster="firm")
+    used = data.dropna()
+    slope = np.average(3 * used["x"] ** 2, weights=used["w"])
+    check(res, res.marginal_effects().loc["x"], {"x": 1, "I(x ** 3)": slope})
+
+
+def test_labels_booleans_and_at(data):
+    res = pk.fit("y ~ C(g, Treatment('b')) * x + I(flag * z)", data)
+    found = res.marginal_effects(at={"x": [0, 2], "z": 3})
+    assert list(found.index.unique(0)) == ["g[T.a]", "g[T.c]", "x", "flag[T.True]", "z"]
+    assert found.index.names == ["term", "x"]
+    name = "C(g, Treatment('b'))[T.a]"
+    check(res, found.loc["g[T.a]", 2], {name: 1, f"{name}:x": 2})
+    check(res, found.loc["flag[T.True]", 0], {"I(flag * z)": 3})
+    check(res, res.marginal_effects("x", {"g": "a"}).loc["x"], {"x": 1, f"{name}:x": 1})
+
+
+@pytest.mark.filterwarnings("ignore:Dropped")
+def test_lags_stay_fixed(data):
+    res = pk.fit("y ~ lag(y) + x:lag(x) + diff(z) + lag(w)", data)
+    data = data.assign(year=data.index.get_level_values("year"))
+    before = data["x"].rename(index=lambda year: year + 1, level="year")
+    found = res.marginal_effects(at={"x": 100})
+    assert list(found.index) == ["x", "z"]
+    check(res, found.loc["x"], {"x:lag(x)": before.reindex(res.resids.index).mean()})
+    check(res, found.loc["z"], {"diff(z)": 1})
+    check(res, res.marginal_effects("lag(w)").iloc[0], {"lag(w)": 1})
+    with pytest.raises(pk.PanelError, match="lags stay fixed"):
+        res.marginal_effects("w")
+
+
+def test_values_over_many_orders_of_magnitude(data):
+    data = data.assign(size=np.exp(5 * data["v"]))
+    res = pk.fit("y ~ log(size) + standardize(x) + center(z):x", data)
+    found = res.marginal_effects(["size", "x"])
+    check(res, found.loc["size"], {"log(size)": (1 / data["size"]).mean()})
+    check(res, found.loc["x"], {"standardize(x)": 1 / data["x"].std(ddof=0)})
+
+
+def test_a_spline_up_to_its_ends(data):
+    res, x = pk.fit("y ~ bs(x, df=4)", data), data["x"]
+    knots = [*[x.min()] * 4, x.median(), *[x.max()] * 4]
+    curve = BSpline(knots, [0, *res.params.iloc[1:]], 3)
+    close(curve(x), patsy.dmatrix("bs(x, df=4) - 1", data) @ res.params.iloc[1:])
+    close(res.marginal_effects()["estimate"], curve.derivative()(x).mean(), 1e-7)
+
+
+def test_instruments_and_equations(data):
+    res = pk.fit("y ~ z + [x + x:z ~ v + v:z] | firm", data)
+    check(res, res.marginal_effects().loc["x"], {"x": 1, "x:z": data["z"].mean()})
+    assert list(res.first_stage["x"].marginal_effects().index) == ["z", "v"]
+    system = pk.fit({"a": "y ~ x:z", "b": "v ~ x"}, data, "sur")
+    own = system.equations["a"]
+    check(own, own.marginal_effects().loc["z"], {"x:z": data["x"].mean()})
+    with pytest.raises(pk.PanelError, match="equations"):
+        system.marginal_effects()
+
+
+def test_against_marginaleffects_on_dummies():
+    # marginaleffects 0.6.0's avg_slopes, on statsmodels' OLS with firm dummies. Its
+    # standard errors are differences of differences, good to about two digits.
+    expected = {
+        "capital": (16.1987711882329, 1.2441427433681216),
+        "output": (-0.018558687281585256, 0.0014288546801329955),
+        "size": (0.7208108940572275, 0.3807379940526932),
+        "wage": (-0.07898699811606377, 0.03808976747946498),
+    }
+    firms = pk.datasets.load("empluk")
+    firms["size"] = np.where(firms["capital"] > 0.5, "large", "small")
+    res = pk.fit("emp ~ wage * size + I(wage**2) + log(capital):output", firms)
+    found = res.marginal_effects(list(expected))
+    estimates, errors = zip(*expected.values(), strict=True)
+    close(found["estimate"], estimates, 1e-6)
+    close(found["std_error"], errors, 5e-3)
+
+
+@pytest.mark.parametrize(
+    ("formula", "name", "message"),
+    [
+        ("x + x:trait | firm", "trait", "absorb trait"),
+        ("x:C(sector) | firm", "sector", "absorb sector"),
+        ("x:z | firm[z]", "z", "acts through"),
+        ("I(x - x.mean())", "x", "other rows"),
+        ("I(1.0 * (sector > 1))", "sector", "no derivative"),
+        ("np.floor(x)", "x", "steps"),
+        ("x + log(w) + w", "log(w)", "cannot change"),
+        ("x", "z", "Unknown variable"),
+    ],
+)
+def test_refusals(data, formula, name, message):
+    with pytest.raises(pk.PanelError, match=message):
+        pk.PanelOLS.from_formula(f"y ~ {formula}", data).fit().marginal_effects(name)
+
+
+def test_an_effect_that_is_not_identified_is_left_out(data):
+    data = data.assign(twin=data["z"] + data["v"])
+    with pytest.warns(pk.PanelWarning):
+        res = pk.fit("y ~ x + x:trait + z + v + twin", data, drop_absorbed=True)
+        assert list(res.marginal_effects().index) == ["x"]
+
+
+def test_steps(data):
+    res = pk.fit("y ~ I(x > 2) + z + I(z > 0)", data)
+    with pytest.warns(pk.PanelWarning, match="leaves out the steps"):
+        found = res.marginal_effects()
+    check(res, found.loc["I(x > 2)[T.True]"], {"I(x > 2)[T.True]": 1})
+
+
+@pytest.mark.parametrize(
+    "at", [{"w": -1}, {"q": 1}, {"g": "d"}, {"w": []}, {"x": "a"}, 2]
+)
+def test_bad_values(data, at):
+    with pytest.raises(pk.PanelError):
+        pk.fit("y ~ x * g + log(w)", data).marginal_effects(at=at)
