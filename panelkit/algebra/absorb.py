@@ -12,102 +12,29 @@ factor would fill in).
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
 
-from ..errors import PanelError
 from . import Bools, Floats, Ints
-from .groups import Groups, chunks
+from .conjugate_gradients import Unformed, conjugate_gradients, preconditioner
+from .crosstabs import (
+    DENSE_LEVELS,
+    Matrix,
+    connected,
+    crosstab,
+    dense,
+    overlap,
+    pairs_in,
+    scale_rows,
+)
+from .groups import Groups
 
-Matrix = Any  # a dense or a sparse array
-
-DENSE_LEVELS = 2500
-_FACTOR_FLOPS = 2e10
 _TOLERANCE = 1e-11
-_MAX_STEPS = 20_000
 # Shares of a column that each method may leave behind when the column is absorbed.
 DIRECT_ERROR, _ITERATIVE_ERROR = 1e-8, 1e-7
-
-
-def dense(matrix: Matrix) -> Floats:
-    """Return a matrix of either kind as an ndarray."""
-    array: Floats = matrix.toarray() if sparse.issparse(matrix) else matrix
-    return array
-
-
-def crosstab(rows: Groups, columns: Groups, weights: Floats | None) -> Matrix:
-    """Total weight of each pair of groups; dense if most pairs occur."""
-    shape, n = (rows.size, columns.size), len(rows.codes)
-    if shape[0] * shape[1] <= 3 * n + 10_000 and shape[1] <= DENSE_LEVELS:
-        table = np.full(shape, 0.0)  # np.zeros would fault each page twice
-        cells = rows.codes * columns.size
-        cells += columns.codes
-        np.add.at(table.reshape(-1), cells, 1.0 if weights is None else weights)
-        return table
-    data = np.ones(n) if weights is None else weights
-    return sparse.csr_array((data, (rows.codes, columns.codes)), shape=shape)
-
-
-def scale_rows(matrix: Matrix, by: Floats) -> Matrix:
-    """Multiply each row of a matrix of either kind."""
-    if sparse.issparse(matrix):
-        return sparse.diags_array(by) @ matrix
-    return matrix * by[:, None]
-
-
-def connected(links: Matrix) -> Ints:
-    """Label the columns of a cross-table that its rows connect."""
-    if not sparse.issparse(links) and links.all(axis=1).any():
-        return np.zeros(links.shape[1], dtype=np.intp)  # one full row joins them all
-    from scipy.sparse.csgraph import connected_components
-
-    rows, columns = links.shape
-    table = sparse.csr_array(links)
-    starts = np.concatenate([table.indptr, np.full(columns, table.indptr[-1])])
-    index = np.int32 if table.nnz + rows + columns < 2**31 else np.int64
-    parts = (table.data, (table.indices + rows).astype(index), starts.astype(index))
-    graph = sparse.csr_array(parts, shape=(rows + columns,) * 2)
-    labels = connected_components(graph, directed=False)[1][rows:]
-    return np.unique(labels, return_inverse=True)[1]
-
-
-def overlap(table: Matrix, weight: Floats) -> Matrix:
-    """Return C' diag(weight) C, by dense products unless C is thin."""
-    rows, size = table.shape
-    if sparse.issparse(table) and (
-        size > DENSE_LEVELS or 50 * _pairs(table) < rows * size**2
-    ):
-        return sparse.csr_array(table.T @ scale_rows(table, weight))
-    total, root = np.zeros((size, size)), np.sqrt(weight)
-    for part in chunks(rows, max(1024, (1 << 16) // size)):
-        piece = dense(table[part]) * root[part, None]
-        total += piece.T @ piece
-    return total
-
-
-def _pairs(table: Matrix) -> float:
-    return float(np.square(np.diff(table.indptr).astype(float)).sum())
-
-
-@dataclass(frozen=True, eq=False)
-class _Unformed:
-    """A complement too full to store, kept as the two terms that define it."""
-
-    gram: Matrix
-    links: Matrix
-
-    def __matmul__(self, vectors: Floats) -> Floats:
-        product: Floats = self.gram @ vectors - self.links.T @ (self.links @ vectors)
-        return product
-
-    def diagonal(self) -> Floats:
-        diagonal: Floats = self.gram.diagonal() - (self.links**2).sum(axis=0)
-        return diagonal
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,9 +60,9 @@ class Schur:
         """Set up for a block already swept of the major factor."""
         edges = np.cumsum([0, *(minor.size for minor in minors)])
         gram = _dummy_gram(minors, weights)
-        crowded = sparse.issparse(table) and _pairs(table) > 30 * len(block)
+        crowded = sparse.issparse(table) and pairs_in(table) > 30 * len(block)
         if crowded and edges[-1] > DENSE_LEVELS:
-            matrix: Matrix = _Unformed(gram, scale_rows(table, major_weight**-0.5))
+            matrix: Matrix = Unformed(gram, scale_rows(table, major_weight**-0.5))
         else:
             matrix = gram - overlap(table, 1 / major_weight)
         rhs = np.vstack([minor.sums(block, weights) for minor in minors])
@@ -155,7 +82,7 @@ class Schur:
         """Label a factor's levels by its finest components with an earlier one."""
         span = self.spans[factor]
         partners = [self.gram[earlier][:, span] for earlier in self.spans[:factor]]
-        if isinstance(self.matrix, _Unformed):
+        if isinstance(self.matrix, Unformed):
             partners.append(self.matrix.links[:, span])
         else:
             own = self.matrix[span][:, span]
@@ -199,9 +126,9 @@ class Schur:
             scaled = dense(self.matrix) * scale * scale[:, None]
             solution, rank = _solve_dense(scaled, rhs)
         else:
-            solution = _conjugate_gradients(
+            solution = conjugate_gradients(
                 lambda v: scale[:, None] * (self.matrix @ (scale[:, None] * v)),
-                _preconditioner(self.matrix, scale),
+                preconditioner(self.matrix, scale),
                 rhs,
                 _TOLERANCE**2 * self.squares,
             )
@@ -259,72 +186,3 @@ def _solve_dense(matrix: Floats, rhs: Floats) -> tuple[Floats, int]:
     if len(kept):
         solution[kept] = linalg.lapack.dpotrs(root, rhs[kept])[0]
     return solution, len(kept)
-
-
-def _preconditioner(matrix: Matrix, scale: Floats) -> Callable[[Floats], Floats]:
-    ridge = np.where(scale > 0, 1e-9, 1.0)  # keeps hidden redundancies invertible
-    if isinstance(matrix, _Unformed) or _factor_flops(matrix) > _FACTOR_FLOPS:
-        diagonal = (matrix.diagonal() * scale**2 + ridge)[:, None]
-        return lambda residual: residual / diagonal
-    from scipy.sparse.linalg import splu
-
-    scaled = scale_rows(scale_rows(matrix, scale).T, scale) + sparse.diags_array(ridge)
-    scaled = sparse.csc_array(scaled)
-    scaled.indices = scaled.indices.astype(np.int32)
-    scaled.indptr = scaled.indptr.astype(np.int32)
-    solver: Callable[[Floats], Floats] = splu(
-        scaled,
-        permc_spec="MMD_AT_PLUS_A",
-        diag_pivot_thresh=0,
-        options={"SymmetricMode": True},
-    ).solve
-    return solver
-
-
-def _factor_flops(matrix: Matrix) -> float:
-    """Bound the cost of a factor by the envelope of a banded ordering."""
-    from scipy.sparse.csgraph import reverse_cuthill_mckee
-
-    size = matrix.shape[0]
-    # Levels linked to most others, such as years, go last and cost a column each.
-    ordinary = np.diff(matrix.indptr) <= 10 * np.sqrt(size)
-    graph = sparse.csr_array(matrix[ordinary][:, ordinary])
-    graph = graph + sparse.csr_array(sparse.identity(graph.shape[0]))
-    if not graph.nnz:
-        return float(size) ** 3 / 3
-    place = np.argsort(reverse_cuthill_mckee(graph, symmetric_mode=True))
-    reach = place - np.minimum.reduceat(place[graph.indices], graph.indptr[:-1])
-    return float(np.square(reach + float(size - len(place))).sum())
-
-
-def _conjugate_gradients(
-    times: Callable[[Floats], Floats],
-    precondition: Callable[[Floats], Floats],
-    rhs: Floats,
-    goal: Floats,
-) -> Floats:
-    """Solve for all columns together; each stops once its residual meets its goal."""
-    solution = np.zeros_like(rhs)
-    live = np.arange(rhs.shape[1])
-    residual, direction, previous = rhs, np.zeros_like(rhs), np.ones(len(live))
-    for _ in range(_MAX_STEPS):
-        unmet = ~(np.einsum("ij,ij->j", residual, residual) <= goal[live])
-        if not unmet.any():
-            return solution
-        if not unmet.all():
-            live, previous = live[unmet], previous[unmet]
-            residual, direction = residual[:, unmet], direction[:, unmet]
-        step = precondition(residual)
-        energy = np.einsum("ij,ij->j", residual, step)
-        direction = step + energy / previous * direction
-        image = times(direction)
-        length = energy / np.einsum("ij,ij->j", direction, image)
-        if not np.isfinite(length).all():
-            break
-        solution[:, live] += length * direction
-        residual, previous = residual - length * image, energy
-    raise PanelError(
-        "Absorbing the fixed effects did not converge, so there is no estimate. The "
-        "groups are very weakly linked or the weights very uneven: try "
-        "singletons=False, or keep the largest connected set."
-    )

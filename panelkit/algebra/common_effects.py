@@ -14,8 +14,8 @@ import numpy as np
 from scipy import linalg, sparse
 
 from . import Floats
-from .absorb import DENSE_LEVELS, Matrix, dense, overlap
 from .batched import orthogonalise, stacks
+from .crosstabs import DENSE_LEVELS, Matrix, dense, overlap
 from .groups import Groups
 
 LIMIT = DENSE_LEVELS

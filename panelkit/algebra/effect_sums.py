@@ -6,7 +6,8 @@ import numpy as np
 from scipy import linalg
 
 from . import Floats, Ints
-from .absorb import Schur, dense, incidence, pivoted_root, scale_rows
+from .absorb import Schur, incidence, pivoted_root
+from .crosstabs import dense, scale_rows
 from .groups import Groups, chunks
 
 

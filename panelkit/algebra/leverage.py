@@ -15,7 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from . import Floats, Ints
-from .absorb import Matrix, dense, overlap, scale_rows
+from .crosstabs import Matrix, dense, overlap, scale_rows
 from .groups import Groups, chunks
 from .spans import Complement, Direction, Span, products
 

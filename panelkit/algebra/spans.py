@@ -14,8 +14,9 @@ import numpy as np
 from scipy import sparse
 
 from . import Floats, Ints
-from .absorb import Matrix, crosstab, dense, overlap, pivoted_root
+from .absorb import pivoted_root
 from .batched import group_noise
+from .crosstabs import Matrix, crosstab, dense, overlap
 from .factor import inverse
 from .groups import Effects, Groups, demean, subtract_all
 

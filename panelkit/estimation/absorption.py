@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..algebra import Floats
-from ..algebra.absorb import DENSE_LEVELS, Matrix, MinorEffects, Schur, incidence
+from ..algebra.absorb import MinorEffects, Schur, incidence
+from ..algebra.crosstabs import DENSE_LEVELS, Matrix
 from ..algebra.groups import Effects, squares, subtract_all
 from ..errors import PanelError
 from ..sample.panel import Panel

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..algebra import Floats, Ints
-from ..algebra.absorb import Matrix, connected, crosstab, dense, overlap
+from ..algebra.crosstabs import Matrix, connected, crosstab, dense, overlap
 from ..algebra.factor import Factor
 from ..algebra.groups import Groups, Means
 from ..errors import PanelError

@@ -14,7 +14,7 @@ from functools import partial
 import numpy as np
 
 from ..algebra import Floats
-from ..algebra.absorb import crosstab
+from ..algebra.crosstabs import crosstab
 from ..algebra.factor import Factor, LeastSquares, least_squares
 from ..errors import PanelError, listing, warn
 from ..report.content import named, plain

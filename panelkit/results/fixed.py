@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..algebra import Floats
-from ..algebra.absorb import DENSE_LEVELS, crosstab, dense, overlap, scale_rows
+from ..algebra.crosstabs import DENSE_LEVELS, crosstab, dense, overlap, scale_rows
 from ..algebra.effect_sums import sum_variances
 from ..algebra.groups import chunks
 from ..compat.covariance_options import read_options

@@ -1,0 +1,103 @@
+"""Conjugate gradients for the equations of many effects."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ..errors import PanelError
+from . import Floats
+from .crosstabs import Matrix, scale_rows
+
+_FACTOR_FLOPS = 2e10
+_MAX_STEPS = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Unformed:
+    """A complement too full to store, kept as the two terms that define it."""
+
+    gram: Matrix
+    links: Matrix
+
+    def __matmul__(self, vectors: Floats) -> Floats:
+        product: Floats = self.gram @ vectors - self.links.T @ (self.links @ vectors)
+        return product
+
+    def diagonal(self) -> Floats:
+        """Return the complement's diagonal."""
+        diagonal: Floats = self.gram.diagonal() - (self.links**2).sum(axis=0)
+        return diagonal
+
+
+def preconditioner(matrix: Matrix, scale: Floats) -> Callable[[Floats], Floats]:
+    """Approximate the scaled matrix's inverse, by its sparse factor or its diagonal."""
+    ridge = np.where(scale > 0, 1e-9, 1.0)  # keeps hidden redundancies invertible
+    if isinstance(matrix, Unformed) or _factor_flops(matrix) > _FACTOR_FLOPS:
+        diagonal = (matrix.diagonal() * scale**2 + ridge)[:, None]
+        return lambda residual: residual / diagonal
+    from scipy.sparse.linalg import splu
+
+    scaled = scale_rows(scale_rows(matrix, scale).T, scale) + sparse.diags_array(ridge)
+    scaled = sparse.csc_array(scaled)
+    scaled.indices = scaled.indices.astype(np.int32)
+    scaled.indptr = scaled.indptr.astype(np.int32)
+    solver: Callable[[Floats], Floats] = splu(
+        scaled,
+        permc_spec="MMD_AT_PLUS_A",
+        diag_pivot_thresh=0,
+        options={"SymmetricMode": True},
+    ).solve
+    return solver
+
+
+def _factor_flops(matrix: Matrix) -> float:
+    """Bound the cost of a factor by the envelope of a banded ordering."""
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    size = matrix.shape[0]
+    # Levels linked to most others, such as years, go last and cost a column each.
+    ordinary = np.diff(matrix.indptr) <= 10 * np.sqrt(size)
+    graph = sparse.csr_array(matrix[ordinary][:, ordinary])
+    graph = graph + sparse.csr_array(sparse.identity(graph.shape[0]))
+    if not graph.nnz:
+        return float(size) ** 3 / 3
+    place = np.argsort(reverse_cuthill_mckee(graph, symmetric_mode=True))
+    reach = place - np.minimum.reduceat(place[graph.indices], graph.indptr[:-1])
+    return float(np.square(reach + float(size - len(place))).sum())
+
+
+def conjugate_gradients(
+    times: Callable[[Floats], Floats],
+    precondition: Callable[[Floats], Floats],
+    rhs: Floats,
+    goal: Floats,
+) -> Floats:
+    """Solve for all columns together; each stops once its residual meets its goal."""
+    solution = np.zeros_like(rhs)
+    live = np.arange(rhs.shape[1])
+    residual, direction, previous = rhs, np.zeros_like(rhs), np.ones(len(live))
+    for _ in range(_MAX_STEPS):
+        unmet = ~(np.einsum("ij,ij->j", residual, residual) <= goal[live])
+        if not unmet.any():
+            return solution
+        if not unmet.all():
+            live, previous = live[unmet], previous[unmet]
+            residual, direction = residual[:, unmet], direction[:, unmet]
+        step = precondition(residual)
+        energy = np.einsum("ij,ij->j", residual, step)
+        direction = step + energy / previous * direction
+        image = times(direction)
+        length = energy / np.einsum("ij,ij->j", direction, image)
+        if not np.isfinite(length).all():
+            break
+        solution[:, live] += length * direction
+        residual, previous = residual - length * image, energy
+    raise PanelError(
+        "Absorbing the fixed effects did not converge, so there is no estimate. The "
+        "groups are very weakly linked or the weights very uneven: try "
+        "singletons=False, or keep the largest connected set."
+    )
