@@ -12,8 +12,10 @@ factor would fill in).
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
@@ -26,15 +28,52 @@ from .crosstabs import (
     connected,
     crosstab,
     dense,
-    overlap,
+    overlaps,
     pairs_in,
     scale_rows,
+    side_by_side,
 )
-from .groups import Groups
+from .groups import Groups, squares
 
 _TOLERANCE = 1e-11
 # Shares of a column that each method may leave behind when the column is absorbed.
 DIRECT_ERROR, _ITERATIVE_ERROR = 1e-8, 1e-7
+
+
+class Tallies(NamedTuple):
+    """The sums over rows that the equations are made of."""
+
+    rows: int
+    tables: tuple[Matrix, ...]  # of the major factor with each minor one
+    gram: Matrix
+    rhs: Floats
+    squares: Floats
+
+    @classmethod
+    def of(
+        cls,
+        block: Floats,
+        tables: Sequence[Matrix],
+        minors: list[Groups],
+        weights: Floats | None,
+    ) -> Tallies:
+        """Sum over a block that is already swept of the major factor."""
+        rhs = np.vstack([minor.sums(block, weights) for minor in minors])
+        gram = _dummy_gram(minors, weights)
+        return cls(len(block), tuple(tables), gram, rhs, squares(block, weights))
+
+
+def _worth_forming(sums: Tallies) -> bool:
+    """Whether the complement costs less to form than to apply a few times."""
+    first, size = sums.tables[0], len(sums.rhs)
+    if len(sums.tables) == 1 and not sparse.issparse(first):
+        # A well-filled table is well mixed, so that iteration takes a few steps.
+        large = size > 300 + 40 * len(sums.squares)
+        return not (large and 4 * np.count_nonzero(first) > first.size)
+    thin = [table for table in sums.tables if sparse.issparse(table)]
+    full = size - sum(table.shape[1] for table in thin)
+    cost = len(thin) * sum(map(pairs_in, thin)) + full * (size - full)
+    return size <= DENSE_LEVELS or cost <= 30 * sums.rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,26 +87,18 @@ class Schur:
     squares: Floats  # z'Mz, which the tolerance is a share of
 
     @classmethod
-    def of(
-        cls,
-        block: Floats,
-        table: Matrix,
-        major_weight: Floats,
-        minors: list[Groups],
-        weights: Floats | None,
-        squares: Floats,
-    ) -> Schur:
-        """Set up for a block already swept of the major factor."""
-        edges = np.cumsum([0, *(minor.size for minor in minors)])
-        gram = _dummy_gram(minors, weights)
-        crowded = sparse.issparse(table) and pairs_in(table) > 30 * len(block)
-        if crowded and edges[-1] > DENSE_LEVELS:
-            matrix: Matrix = Unformed(gram, scale_rows(table, major_weight**-0.5))
+    def of(cls, sums: Tallies, major_weight: Floats, formed: bool = False) -> Schur:
+        """Set the equations up. Only those that are ``formed`` can be added."""
+        tables = sums.tables
+        edges = np.cumsum([0, *(table.shape[1] for table in tables)])
+        if formed or _worth_forming(sums):
+            matrix: Matrix = sums.gram - overlaps(tables, 1 / major_weight)
+            matrix = sparse.csr_array(matrix) if edges[-1] > DENSE_LEVELS else matrix
         else:
-            matrix = gram - overlap(table, 1 / major_weight)
-        rhs = np.vstack([minor.sums(block, weights) for minor in minors])
+            links = scale_rows(side_by_side(tables), major_weight**-0.5)
+            matrix = Unformed(sums.gram, links)
         spans = tuple(slice(*edge) for edge in pairwise(edges))
-        return cls(spans, gram, matrix, rhs, squares)
+        return cls(spans, sums.gram, matrix, sums.rhs, sums.squares)
 
     def __add__(self, other: Schur) -> Schur:
         return Schur(
@@ -83,7 +114,9 @@ class Schur:
         span = self.spans[factor]
         partners = [self.gram[earlier][:, span] for earlier in self.spans[:factor]]
         if isinstance(self.matrix, Unformed):
-            partners.append(self.matrix.links[:, span])
+            partners.append(
+                self.matrix.links[:, span] if self.spans[1:] else self.matrix.links
+            )
         else:
             own = self.matrix[span][:, span]
             size = own.shape[0]
@@ -122,7 +155,7 @@ class Schur:
         """Return the effects, and their rank if the method finds it."""
         scale = free / np.sqrt(self.gram.diagonal())
         rhs = self.rhs * scale[:, None]
-        if len(free) <= DENSE_LEVELS:
+        if len(free) <= DENSE_LEVELS and not isinstance(self.matrix, Unformed):
             scaled = dense(self.matrix) * scale * scale[:, None]
             solution, rank = _solve_dense(scaled, rhs)
         else:
@@ -147,14 +180,6 @@ class MinorEffects:
     exact: bool  # or else the rank may be overstated
     adds: tuple[bool, ...]  # whether each factor has a level that is not redundant
     noise: Floats  # what may remain of each column that the effects absorb
-
-
-def incidence(major: Groups, minors: list[Groups], weights: Floats | None) -> Matrix:
-    """Cross-tabulate the major factor with all minor levels side by side."""
-    tables = [crosstab(major, minor, weights) for minor in minors]
-    if len(tables) == 1:
-        return tables[0]
-    return sparse.csr_array(sparse.hstack([sparse.csr_array(t) for t in tables]))
 
 
 def _dummy_gram(minors: list[Groups], weights: Floats | None) -> Matrix:

@@ -7,7 +7,7 @@ It is stable, and lets each group skip the columns that it cannot identify.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +16,8 @@ from . import Bools, Floats, Ints
 from .factor import Factor
 from .groups import Groups, chunks
 
-_BATCH = 1 << 17  # numbers in one stack
+_BATCH = 1 << 18  # numbers in one stack
+_LONG, _NARROW = 100, 12  # rows in a group, and columns
 _COLLINEAR, _CONSTANT = 1e-7, 1e-13  # shares of a column's centred and raw length
 
 
@@ -35,42 +36,107 @@ class Stack:
 
 
 def stacks(
-    block: Floats, groups: Groups, weights: Floats | None, intercept: bool
+    columns: Sequence[Floats] | Floats,
+    groups: Groups,
+    weights: Floats | None,
+    intercept: bool,
+    slots: Ints | None = None,
+    lean: bool = False,
 ) -> Iterator[Stack]:
-    """Gather the groups into stacks, with at most a quarter of padding."""
+    """Gather the groups into stacks. ``columns`` has one row for each column.
+
+    ``slots`` fixes the layout: a row for each group, of row numbers or -1. A ``lean``
+    stack drops each group's columns of zeros, so its columns have no identity.
+    """
+    pieces = (
+        _padded(groups, len(columns))
+        if slots is None
+        else _slotted(slots, len(columns))
+    )
+    for members, rows, present in pieces:
+        if rows.shape[0] > _LONG:  # the longer axis should be the fast one
+            rows, present = np.asfortranarray(rows), np.asfortranarray(present)
+        root = present.astype(float)
+        if weights is not None:
+            root *= np.sqrt(weights[rows])
+        data = _gathered(columns, rows)
+        data = _without_zeros(data) if lean and len(data) > _NARROW else data
+        means, floor = _centre(data, root, weights is not None, intercept)
+        yield Stack(
+            members, rows, root, groups.counts[members], means, data, floor, intercept
+        )
+
+
+def _width(length: int, columns: int) -> int:
+    return max(_BATCH // (length * columns), 256 if length <= _LONG else 1)
+
+
+def _padded(groups: Groups, columns: int) -> Iterator[tuple[Ints, Ints, Bools]]:
+    """Lay out groups of similar length together, with about a quarter of padding."""
     order = None if groups.is_sorted else np.argsort(groups.codes, kind="stable")
     counts = groups.counts
     starts = counts.cumsum() - counts
-    band = np.floor(np.log(np.maximum(counts, 1)) / np.log(1.25))
-    for level in np.unique(band[counts > 0]):
+    band = np.floor(np.log(np.maximum(counts, 1)) / np.log(1.25)).astype(int)
+    if counts.max() <= 4 / 3 * counts.mean():
+        band[:] = 0  # which reads the rows in order
+    for level in np.flatnonzero(np.bincount(band[counts > 0])):
         alike = np.flatnonzero((band == level) & (counts > 0))
         steps = np.arange(counts[alike].max())[:, None]
-        width = _BATCH // (len(steps) * block.shape[1])
-        for part in chunks(len(alike), max(width, 64 if len(steps) < 256 else 1)):
+        for part in chunks(len(alike), _width(len(steps), columns)):
             members = alike[part]
-            rows = starts[members] + np.minimum(steps, counts[members] - 1)
-            rows = rows if order is None else order[rows]
-            root = (steps < counts[members]).astype(float)
-            if weights is not None:
-                root *= np.sqrt(weights[rows])
-            yield _stack(block, members, rows, root, counts[members], intercept)
+            present = steps < counts[members]
+            rows = starts[members] + steps * present
+            yield members, rows if order is None else order[rows], present
 
 
-def _stack(
-    block: Floats, members: Ints, rows: Ints, root: Floats, counts: Ints, centre: bool
-) -> Stack:
-    data = np.empty((block.shape[1], *rows.shape))
-    for j, column in enumerate(block.T):
-        column.take(rows, out=data[j], mode="clip")
+def _slotted(slots: Ints, columns: int) -> Iterator[tuple[Ints, Ints, Bools]]:
+    for part in chunks(len(slots), _width(slots.shape[1], columns)):
+        rows = np.ascontiguousarray(slots[part].T)
+        members, present = np.arange(len(slots))[part], rows >= 0
+        yield members, np.where(present, rows, rows.max(axis=0)), present
+
+
+def _gathered(columns: Sequence[Floats] | Floats, rows: Ints) -> Floats:
+    """Return (column, length, group), each column laid out in memory as ``rows`` is."""
+    turned = not rows.flags.c_contiguous
+    places = rows.T if turned else rows
+    data = np.empty((len(columns), *places.shape))
+    for column, out in zip(columns, data, strict=True):
+        column.take(places, out=out, mode="clip")
+    return data.transpose(0, 2, 1) if turned else data
+
+
+def _without_zeros(data: Floats) -> Floats:
+    """Move up each group's columns that are not all zero, as most dummies are."""
+    live = np.asarray(data.any(axis=1))
+    live[-1] = False
+    most = int(live.sum(axis=0).max())
+    if 4 * most > 3 * len(data):
+        return data
+    order = np.argsort(~live, axis=0, kind="stable")[: most + 1]
+    order[-1] = len(data) - 1
+    picked = data[order, :, np.arange(data.shape[2])].transpose(0, 2, 1)
+    return picked if data.shape[1] > _LONG else np.ascontiguousarray(picked)
+
+
+def _centre(
+    data: Floats, root: Floats, weighted: bool, intercept: bool
+) -> tuple[Floats, Floats]:
+    """Weight and centre in place. Return the means and the columns' rounding error."""
+    weight = np.square(root) if weighted else root
+    total, means = weight.sum(axis=0), np.zeros((len(data), data.shape[2]))
+    if intercept:
+        means = np.einsum("ctg,tg->cg", data, weight) / total
+        data -= means[:, None]
     data *= root
-    raw = _lengths(data)
-    means = np.zeros_like(raw)
-    for _ in range(2 * centre):  # the second round removes the first one's rounding
-        step = np.einsum("ctg,tg->cg", data, root) / np.square(root).sum(axis=0)
-        data -= step[:, None] * root
-        means += step
-    floor = group_noise(raw, _lengths(data))
-    return Stack(members, rows, root, counts, means, data, floor, centre)
+    lengths, level = _lengths(data), np.abs(means) * np.sqrt(total)
+    # Where the means dwarf the deviations, so does the rounding error in the means.
+    for j in np.flatnonzero(((lengths < 1e-3 * level) & (lengths > 0)).any(axis=1)):
+        error = np.einsum("tg,tg->g", data[j], root) / total
+        data[j] -= error * root
+        means[j] += error
+        lengths[j] = _lengths(data[j : j + 1])[0]
+    return means, group_noise(level + lengths, lengths)
 
 
 def group_noise(raw: Floats, centred: Floats) -> Floats:
@@ -113,7 +179,11 @@ def orthogonalise(stack: Stack, *, keep_rows: bool = True) -> Orthogonal:
     r = np.zeros((columns - 1, columns, width))
     kept = np.zeros((columns - 1, width), dtype=bool)
     room = stack.counts - stack.intercept
+    scratch = np.empty_like(data[0])
     for j in range(columns - 1):
+        if not room.any():
+            data[j:-1] = 0
+            break
         norm = _lengths(data[j : j + 1])[0]
         kept[j] = (norm > stack.floor[j]) & (room > 0)
         room = room - kept[j]
@@ -121,7 +191,8 @@ def orthogonalise(stack: Stack, *, keep_rows: bool = True) -> Orthogonal:
         data[j] *= kept[j] / np.where(kept[j], norm, 1)
         if kept[j].any():
             r[j, j + 1 :] = np.einsum("ctg,tg->cg", data[j + 1 :], data[j])
-            data[j + 1 :] -= r[j, j + 1 :, None] * data[j]
+            for later, loading in zip(data[j + 1 :], r[j, j + 1 :], strict=True):
+                later -= np.multiply(data[j], loading, out=scratch)
     return Orthogonal(data[:-1], r, kept, data[-1])
 
 
@@ -161,7 +232,7 @@ def regress_groups(
         np.empty((*shape, block.shape[1])) if roots else None,
     )
     solution = np.empty((groups.size, block.shape[1]))
-    for stack in stacks(block, groups, weights, centre):
+    for stack in stacks(block.T, groups, weights, centre):
         at, lengths = stack.members, _lengths(stack.data)
         out.total_ss[at] = lengths[-1] ** 2
         fit = orthogonalise(stack, keep_rows=False)
@@ -200,15 +271,3 @@ def _solve(
     level[:, 0, 0] = stack.intercept / np.linalg.norm(stack.root_weight, axis=0)
     whole = np.concatenate([level, root], axis=2)
     return coef, whole, lift @ null, np.abs(lift) @ np.abs(null)
-
-
-def unrestricted_ss(
-    block: Floats, groups: Groups, weights: Floats | None
-) -> tuple[float, int]:
-    """Return the total residual sum of squares and rank over the groups."""
-    resid_ss, rank = 0.0, 0
-    for stack in stacks(block, groups, weights, True):
-        fit = orthogonalise(stack, keep_rows=False)
-        resid_ss += float(fit.resid_ss.sum())
-        rank += int(fit.kept.sum()) + len(stack.members)
-    return resid_ss, rank

@@ -8,18 +8,22 @@ UU' one for each basis vector, and either gives the answer, so the smaller is us
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from scipy import linalg, sparse
 
-from . import Floats
+from . import Floats, Ints
 from .batched import orthogonalise, stacks
 from .crosstabs import DENSE_LEVELS, Matrix, dense, overlap
 from .groups import Groups
 
 LIMIT = DENSE_LEVELS
 _REDUNDANT = 1e-9
+_SPARE, _MOST_STEPS = 4, 10  # Krylov vectors beyond the trace, and steps
+_PER_COLUMN = 60  # shared levels for each of those, beyond which they beat forming U'U
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,67 +34,150 @@ class CommonEffects:
     rank: int
     weight: Floats
     sums: Floats
-    gram: Floats | None  # U'U, if the shared levels are few
-    loadings: Matrix  # otherwise U
+    gram: Floats | None  # U'U, if that was worth forming
+    loadings: list[Matrix]  # otherwise U, a few rows at a time
 
     @classmethod
     def of(
-        cls, block: Floats, groups: Groups, shared: Groups, weights: Floats | None
+        cls,
+        columns: Sequence[Floats],
+        groups: Groups,
+        shared: Groups,
+        weights: Floats | None,
+        formed: bool,
     ) -> CommonEffects:
-        """Regress within each group, and project the shared dummies."""
-        few = shared.size <= LIMIT
-        gram = np.zeros((shared.size,) * 2) if few else None
-        resid_ss, rank, sums = 0.0, 0, np.zeros(shared.size)
+        """Regress within each group, and project the shared dummies.
+
+        ``formed`` asks for U'U, which is small, wherever the shared levels allow it.
+        """
+        slots, size = _slots(groups, shared), shared.size
+        many = slots is not None and size > _PER_COLUMN * (len(columns) + _SPARE)
+        gram = (
+            np.zeros((size, size)) if size <= LIMIT and (formed or not many) else None
+        )
+        resid_ss, rank, sums = 0.0, 0, np.zeros(size)
         waiting: list[Matrix] = []
-        for stack in stacks(block, groups, weights, True):
+        for stack in stacks(columns, groups, weights, True, slots, lean=True):
             fit, root = orthogonalise(stack), stack.root_weight
-            levels = shared.codes[stack.rows]
             resid_ss += float(fit.resid_ss.sum())
             rank += int(fit.kept.sum()) + len(stack.members)
-            np.add.at(sums, levels.ravel(), (fit.resids * root).ravel())
-            constant = root / np.linalg.norm(root, axis=0)
-            basis = np.concatenate([constant[None], fit.q[fit.kept.any(axis=1)]]) * root
-            vectors = basis.transpose(0, 2, 1).reshape(-1, len(root))
-            columns = np.tile(levels.T.ravel(), len(basis))
-            starts = np.arange(len(vectors) + 1) * len(root)
-            shape = (len(vectors), shared.size)
-            waiting.append(sparse.csr_array((vectors.ravel(), columns, starts), shape))
+            basis = [
+                root / np.linalg.norm(root, axis=0),
+                *compress(fit.q, fit.kept.sum(axis=1)),
+            ]
+            vectors = np.hstack(
+                basis if weights is None else [q * root for q in basis]
+            ).T
+            if slots is None:
+                levels = shared.codes[stack.rows]
+                np.add.at(sums, levels.ravel(), (fit.resids * root).ravel())
+                places = np.tile(levels.T.ravel(), len(basis))
+                starts = np.arange(len(vectors) + 1) * len(root)
+                vectors = sparse.csr_array(
+                    (vectors.ravel(), places, starts), (len(vectors), size)
+                )
+            else:
+                sums += np.einsum("tg,tg->t", fit.resids, root)
+            waiting.append(vectors)
             if gram is not None and sum(u.shape[0] for u in waiting) >= 1024:
                 gram += _gram(waiting)
                 waiting = []
         if gram is not None and waiting:
             gram += _gram(waiting)
-        loadings = None if few else sparse.csr_array(sparse.vstack(waiting))
-        return cls(resid_ss, rank, shared.totals(weights), sums, gram, loadings)
+        return cls(
+            resid_ss, rank, shared.totals(weights), sums, gram, waiting * (gram is None)
+        )
 
     def __add__(self, other: CommonEffects) -> CommonEffects:
-        assert self.gram is not None and other.gram is not None
         return CommonEffects(
             self.resid_ss + other.resid_ss,
             self.rank + other.rank,
             self.weight + other.weight,
             self.sums + other.sums,
-            self.gram + other.gram,
-            None,
+            None if self.gram is None or other.gram is None else self.gram + other.gram,
+            self.loadings + other.loadings,
         )
 
     def solve(self) -> tuple[float, int]:
         """Return the residual sum of squares and the rank, shared effects included."""
         scale = self.weight**-0.5
-        b = self.sums * scale
-        if self.gram is not None:
-            gain, rank = _quadratic(self.gram * scale * scale[:, None], b)
+        b, gram = self.sums * scale, self.gram
+        found = None if gram is not None else _by_krylov(self.loadings, scale, b)
+        if found is not None:
+            gain, rank = found
+        elif (
+            len(b) <= min(LIMIT, sum(u.shape[0] for u in self.loadings))
+            or gram is not None
+        ):
+            gram = _gram(self.loadings) if gram is None else gram
+            gain, rank = _quadratic(gram * scale * scale[:, None], b)
         else:
-            u = self.loadings @ sparse.diags_array(scale)
-            gram = dense(overlap(sparse.csr_array(u.T), np.ones(len(b))))
+            u = _stacked(self.loadings) @ sparse.diags_array(scale)
+            turned = sparse.csr_array(u.T) if sparse.issparse(u) else u.T
+            gram = dense(overlap(turned, np.ones(len(b))))
             gain, rank = _quadratic(gram, u @ b)
             gain, rank = gain + float(b @ b), rank + len(b) - len(gram)
         return max(self.resid_ss - gain, 0.0), self.rank + rank
 
 
+def _slots(groups: Groups, shared: Groups) -> Ints | None:
+    """Number the rows by group and level, if they fill half those cells once each."""
+    rows = len(groups.codes)
+    if groups.size * shared.size > 2 * rows:
+        return None
+    slots = np.full(groups.size * shared.size, -1)
+    slots[groups.codes * shared.size + shared.codes] = np.arange(rows)
+    once = np.count_nonzero(slots >= 0) == rows
+    return slots.reshape(groups.size, shared.size) if once else None
+
+
+def _by_krylov(
+    pieces: list[Matrix], scale: Floats, b: Floats
+) -> tuple[float, int] | None:
+    """Do the work of `_quadratic` by a block Krylov method, or give up.
+
+    The eigenvalues of U'U lie between 0 and 1 and add up to its trace, which in a
+    well-filled panel is about the number of columns. So few can be near 1, and a
+    slightly wider random block finds them all.
+    """
+    if any(map(sparse.issparse, pieces)):
+        return None
+    trace = sum(np.einsum("ij,ij->j", u, u) for u in pieces) @ scale**2
+    width = int(trace) + _SPARE
+    if _PER_COLUMN * width > 2 * len(b):
+        return None
+    basis, images = np.empty((len(b), 0)), np.empty((len(b), 0))
+    block = np.column_stack([b, np.random.default_rng(0).normal(size=(len(b), width))])
+    for step in range(_MOST_STEPS):
+        block = np.linalg.qr(np.hstack([basis, block]))[0][:, basis.shape[1] :]
+        scaled = block * scale[:, None]
+        image = np.asarray(sum((u @ scaled).T @ u for u in pieces) * scale).T
+        basis, images, block = (
+            np.hstack([basis, block]),
+            np.hstack([images, image]),
+            image,
+        )
+        values, vectors = np.linalg.eigh(basis.T @ images)
+        misses = images @ vectors - basis @ vectors * values
+        free = 1 - values > _REDUNDANT
+        loads = (b @ basis @ vectors)[free]
+        solution = loads / (1 - values[free])
+        settled = np.linalg.norm(misses[:, values > 0.25], axis=0).max(initial=0) < 1e-6
+        solved = np.linalg.norm(misses[:, free] @ solution) <= 1e-6 * np.linalg.norm(b)
+        if step > 1 and settled and solved:
+            return float(loads @ solution), len(b) - int((~free).sum())
+    return None
+
+
+def _stacked(pieces: list[Matrix]) -> Matrix:
+    if not any(map(sparse.issparse, pieces)):
+        return pieces[0] if len(pieces) == 1 else np.vstack(pieces)
+    return sparse.csr_array(sparse.vstack(list(map(sparse.csr_array, pieces))))
+
+
 def _gram(pieces: list[Matrix]) -> Floats:
-    u = sparse.csr_array(pieces[0] if len(pieces) == 1 else sparse.vstack(pieces))
-    return dense(overlap(u, np.ones(u.shape[0])))
+    u = _stacked(pieces)
+    return dense(overlap(u, np.ones(u.shape[0])) if sparse.issparse(u) else u.T @ u)
 
 
 def _quadratic(gram: Floats, b: Floats) -> tuple[float, int]:

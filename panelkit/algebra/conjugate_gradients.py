@@ -9,10 +9,11 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import PanelError
-from . import Floats
+from . import Floats, Ints
 from .crosstabs import Matrix, scale_rows
 
 _FACTOR_FLOPS = 2e10
+_ORDERING_FLOPS = 3e8  # below this, a better ordering costs more than it saves
 _MAX_STEPS = 20_000
 
 
@@ -24,50 +25,60 @@ class Unformed:
     links: Matrix
 
     def __matmul__(self, vectors: Floats) -> Floats:
-        product: Floats = self.gram @ vectors - self.links.T @ (self.links @ vectors)
+        product: Floats = (
+            self.gram @ vectors - ((self.links @ vectors).T @ self.links).T
+        )
         return product
 
     def diagonal(self) -> Floats:
         """Return the complement's diagonal."""
-        diagonal: Floats = self.gram.diagonal() - (self.links**2).sum(axis=0)
-        return diagonal
+        own = (
+            (self.links**2).sum(axis=0)
+            if sparse.issparse(self.links)
+            else np.einsum("ij,ij->j", self.links, self.links)
+        )
+        return np.asarray(self.gram.diagonal() - own)
 
 
 def preconditioner(matrix: Matrix, scale: Floats) -> Callable[[Floats], Floats]:
     """Approximate the scaled matrix's inverse, by its sparse factor or its diagonal."""
     ridge = np.where(scale > 0, 1e-9, 1.0)  # keeps hidden redundancies invertible
-    if isinstance(matrix, Unformed) or _factor_flops(matrix) > _FACTOR_FLOPS:
+    order, flops = (None, np.inf) if isinstance(matrix, Unformed) else _banded(matrix)
+    if order is None or flops > _FACTOR_FLOPS:
         diagonal = (matrix.diagonal() * scale**2 + ridge)[:, None]
         return lambda residual: residual / diagonal
     from scipy.sparse.linalg import splu
 
     scaled = scale_rows(scale_rows(matrix, scale).T, scale) + sparse.diags_array(ridge)
-    scaled = sparse.csc_array(scaled)
+    scaled = sparse.csc_array(sparse.csr_array(scaled)[order][:, order])
     scaled.indices = scaled.indices.astype(np.int32)
     scaled.indptr = scaled.indptr.astype(np.int32)
-    solver: Callable[[Floats], Floats] = splu(
+    factor = splu(
         scaled,
-        permc_spec="MMD_AT_PLUS_A",
+        permc_spec="NATURAL" if flops < _ORDERING_FLOPS else "MMD_AT_PLUS_A",
         diag_pivot_thresh=0,
         options={"SymmetricMode": True},
-    ).solve
-    return solver
+    )
+    back = np.argsort(order)
+    return lambda residual: np.asarray(factor.solve(residual[order])[back])
 
 
-def _factor_flops(matrix: Matrix) -> float:
-    """Bound the cost of a factor by the envelope of a banded ordering."""
+def _banded(matrix: Matrix) -> tuple[Ints, float]:
+    """Find a banded ordering, and bound the cost of a factor by its envelope."""
     from scipy.sparse.csgraph import reverse_cuthill_mckee
 
     size = matrix.shape[0]
     # Levels linked to most others, such as years, go last and cost a column each.
     ordinary = np.diff(matrix.indptr) <= 10 * np.sqrt(size)
+    if not ordinary.any():
+        return np.arange(size), float(size) ** 3 / 3
     graph = sparse.csr_array(matrix[ordinary][:, ordinary])
     graph = graph + sparse.csr_array(sparse.identity(graph.shape[0]))
-    if not graph.nnz:
-        return float(size) ** 3 / 3
-    place = np.argsort(reverse_cuthill_mckee(graph, symmetric_mode=True))
+    order = reverse_cuthill_mckee(graph, symmetric_mode=True)
+    place = np.argsort(order)
     reach = place - np.minimum.reduceat(place[graph.indices], graph.indptr[:-1])
-    return float(np.square(reach + float(size - len(place))).sum())
+    flops = float(np.square(reach + float(size - len(place))).sum())
+    return np.append(np.flatnonzero(ordinary)[order], np.flatnonzero(~ordinary)), flops
 
 
 def conjugate_gradients(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -43,8 +45,11 @@ def scale_rows(matrix: Matrix, by: Floats) -> Matrix:
 
 def connected(links: Matrix) -> Ints:
     """Label the columns of a cross-table that its rows connect."""
-    if not sparse.issparse(links) and links.all(axis=1).any():
-        return np.zeros(links.shape[1], dtype=np.intp)  # one full row joins them all
+    if not sparse.issparse(links):  # most dense tables are joined within two steps
+        present = links != 0
+        near = (present & present[present[:64].sum(axis=1).argmax()]).any(axis=1)
+        if present.any(axis=0, where=near[:, None]).all():
+            return np.zeros(links.shape[1], dtype=np.intp)
     from scipy.sparse.csgraph import connected_components
 
     rows, columns = links.shape
@@ -74,3 +79,27 @@ def overlap(table: Matrix, weight: Floats) -> Matrix:
 def pairs_in(table: Matrix) -> float:
     """Count the products that a sparse table's overlap takes."""
     return float(np.square(np.diff(table.indptr).astype(float)).sum())
+
+
+def side_by_side(tables: Sequence[Matrix]) -> Matrix:
+    """Join tables that have the same rows."""
+    if len(tables) == 1:
+        return tables[0]
+    return sparse.csr_array(sparse.hstack([sparse.csr_array(t) for t in tables]))
+
+
+def overlaps(tables: Sequence[Matrix], weight: Floats) -> Matrix:
+    """Return the `overlap` of tables side by side, each pair in its own best way."""
+    if len(tables) == 1:
+        return overlap(tables[0], weight)
+    blocks = {(i, i): overlap(table, weight) for i, table in enumerate(tables)}
+    for i, j in itertools.combinations(range(len(tables)), 2):
+        a, b = (j, i) if sparse.issparse(tables[j]) else (i, j)
+        blocks[a, b] = tables[a].T @ scale_rows(tables[b], weight)
+        blocks[b, a] = blocks[a, b].T
+    order = range(len(tables))
+    if sum(table.shape[1] for table in tables) <= DENSE_LEVELS:
+        return np.block([[dense(blocks[i, j]) for j in order] for i in order])
+    return sparse.csr_array(
+        sparse.bmat([[sparse.csr_array(blocks[i, j]) for j in order] for i in order])
+    )

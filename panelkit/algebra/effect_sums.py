@@ -6,8 +6,8 @@ import numpy as np
 from scipy import linalg
 
 from . import Floats, Ints
-from .absorb import Schur, incidence, pivoted_root
-from .crosstabs import dense, scale_rows
+from .absorb import Schur, Tallies, pivoted_root
+from .crosstabs import crosstab, dense, scale_rows, side_by_side
 from .groups import Groups, chunks
 
 
@@ -20,11 +20,12 @@ def sum_variances(
     variances: Floats = 1 / weight[places[0]]
     if not minors:
         return variances
-    table, nothing = incidence(major, minors, weights), np.empty((len(major.codes), 0))
-    schur = Schur.of(nothing, table, weight, minors, weights, np.empty(0))
+    tables = [crosstab(major, minor, weights) for minor in minors]
+    nothing = np.empty((len(major.codes), 0))
+    schur = Schur.of(Tallies.of(nothing, tables, minors, weights), weight, formed=True)
     scale = schur.gram.diagonal() ** -0.5
     root, kept = pivoted_root(dense(schur.matrix) * scale * scale[:, None])
-    shares = scale_rows(table, 1 / weight)
+    shares = scale_rows(side_by_side(tables), 1 / weight)
     for part in chunks(len(variances) * bool(len(kept)), 2048):
         gap = -dense(shares[places[0][part]])
         for span, codes in zip(schur.spans, places[1:], strict=True):

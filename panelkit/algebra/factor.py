@@ -60,6 +60,16 @@ class Factor:
         """Return the factor of ``block @ matrix``."""
         return Factor.of_short(self.r @ matrix)
 
+    def less(self, rows: Floats) -> Factor | None:
+        """Take some rows' cross-products away, unless too little would remain."""
+        if (np.abs(self.r.diagonal()) <= 1e-7 * self.norms).any():
+            return None
+        shares = rows @ inverse(self.r)
+        left = np.eye(len(self.r)) - shares.T @ shares
+        if np.linalg.eigvalsh(left)[0] < _WELL_CONDITIONED:
+            return None
+        return Factor(np.linalg.cholesky(left).T @ self.r)
+
     @property
     def norms(self) -> Floats:
         """Length of each column."""

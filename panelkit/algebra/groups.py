@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -64,8 +64,23 @@ class Groups:
         index = np.int32 if max(rows, self.size) < 2**31 - 1 else np.int64
         steps = np.arange(rows + 1, dtype=index)
         if self.is_sorted:
-            return steps[:-1], np.append(0, self.counts.cumsum()).astype(index)
+            return steps[:-1], self._edges.astype(index)
         return self.codes.astype(index), steps
+
+    def spreader(self, part: slice) -> Callable[[Floats], Floats]:
+        """Make the function that gives some rows their groups' values."""
+        codes = self.codes[part]
+        if not self.is_sorted:
+            return lambda values: values.take(codes, mode="clip")
+        own = slice(codes[0], codes[-1] + 1)  # repeating is twice as fast as taking
+        counts = np.diff(
+            self._edges[own.start : own.stop + 1].clip(part.start, part.stop)
+        )
+        return lambda values: values[own].repeat(counts)
+
+    @cached_property
+    def _edges(self) -> Ints:
+        return np.append(0, self.counts.cumsum())
 
     def subtract(self, block: Floats, table: Floats, out: Floats) -> None:
         """Write ``block - table[codes]`` to ``out``, which may be ``block`` itself."""
@@ -79,7 +94,12 @@ class Groups:
 
     def nested_in(self, outer: Groups) -> bool:
         """Whether each group lies inside a single group of ``outer``."""
-        return bool((self.one_each(outer.codes)[self.codes] == outer.codes).all())
+        for part in (slice(4096), slice(None)):  # the first rows mostly settle it
+            owners, own = np.zeros(self.size, dtype=outer.codes.dtype), self.codes[part]
+            owners[own] = outer.codes[part]
+            if (owners[own] != outer.codes[part]).any():
+                return False
+        return True
 
     def crossed(self, other: Groups) -> tuple[Groups, Ints]:
         """Group by both codes. Also return each cell as ``own * other.size + its``."""
@@ -96,16 +116,16 @@ class Effects(NamedTuple):
 
 def subtract_all(block: Floats, effects: Sequence[Effects], out: Floats) -> None:
     """Subtract several tables of effects, in one pass over the block."""
-    tables = [(e.groups.codes, np.asfortranarray(e.table), e.times) for e in effects]
+    tables = [np.asfortranarray(each.table) for each in effects]
     for part in chunks(len(block)):
-        spread = np.empty(len(block[part]))
+        spreads = [each.groups.spreader(part) for each in effects]
         for j in range(block.shape[1]):
             values = block[part, j]
-            for codes, table, times in tables:
-                table[:, j].take(codes[part], out=spread, mode="clip")
-                if times is not None:
-                    spread *= times[part]
-                values = np.subtract(values, spread, out=out[part, j])
+            for each, table, spread in zip(effects, tables, spreads, strict=True):
+                rows = spread(table[:, j])
+                if each.times is not None:
+                    rows *= each.times[part]
+                values = np.subtract(values, rows, out=out[part, j])
 
 
 def renumber(codes: Ints, span: int) -> tuple[Groups, Ints]:

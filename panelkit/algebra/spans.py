@@ -11,12 +11,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 
 import numpy as np
-from scipy import sparse
 
 from . import Floats, Ints
 from .absorb import pivoted_root
 from .batched import group_noise
-from .crosstabs import Matrix, crosstab, dense, overlap
+from .crosstabs import Matrix, crosstab, dense, overlap, side_by_side
 from .factor import inverse
 from .groups import Effects, Groups, demean, subtract_all
 
@@ -95,13 +94,12 @@ def products(
     left: Direction, right: Sequence[Direction], weights: Floats | None
 ) -> Matrix:
     """Multiply one direction's columns by those of several, side by side."""
-    tables = [
-        crosstab(left.groups, each.groups, times(weights, left.values, each.values))
-        for each in right
-    ]
-    if len(tables) == 1:
-        return tables[0]
-    return sparse.csr_array(sparse.hstack([sparse.csr_array(t) for t in tables]))
+    return side_by_side(
+        [
+            crosstab(left.groups, each.groups, times(weights, left.values, each.values))
+            for each in right
+        ]
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,14 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ..algebra import Bools, Floats, common_effects
-from ..algebra.batched import group_noise, unrestricted_ss
+from ..algebra.batched import group_noise
 from ..algebra.common_effects import CommonEffects
+from ..algebra.crosstabs import crosstab
 from ..algebra.factor import Factor, least_squares
+from ..algebra.separate_fits import NARROW, by_cholesky, by_gram_schmidt
 from ..algebra.spans import MAX_DENSE
 from ..errors import PanelError
+from ..estimation.absorption import absorb
 from ..estimation.blocks import Transformed, noise_in, pooled_factor, weigh
 from ..estimation.decomposition import Decomposition, Swept, sweep
-from ..estimation.within import fit_within
+from ..estimation.within import WithinFit, fit_within
 from ..sample.panel import Panel
 from ..sample.rows import Sample
 from ..sample.shards import Shards
@@ -45,20 +48,34 @@ def rung(factor: Factor, raw_norms: Floats, absorbed: int = 0) -> Rung:
     return Rung(fit.resid_ss, fit.rank + absorbed)
 
 
-def climb(panel: Panel, by: str, parts: Decomposition) -> Ladder:
+def climb(
+    panel: Panel, by: str, parts: Decomposition, known: WithinFit | None
+) -> Ladder:
     """Fit the three regressions."""
-    if by in panel.shared:
-        unrestricted = _across_shards(panel, by)
-    else:
-
-        def separate(sample: Sample) -> Rung:
-            return Rung(
-                *unrestricted_ss(sample.block, sample.keys[by].groups, sample.weights)
-            )
-
-        unrestricted = panel.shards.sum(separate)
+    unrestricted = (
+        _across_shards(panel, by) if by in panel.shared else _separate(panel, by, known)
+    )
     within = rung(parts.within, panel.raw_norms, panel.levels(by))
     return Ladder(unrestricted, within, rung(parts.pooled, panel.raw_norms))
+
+
+def _separate(panel: Panel, by: str, known: WithinFit | None) -> Rung:
+    def wide(sample: Sample) -> tuple[float, int]:
+        return by_gram_schmidt(sample.block, sample.keys[by].groups, sample.weights)
+
+    def narrow(shard: Transformed) -> tuple[float, int]:
+        sample, deviations = shard.sample, shard.block[:, 1:]
+        assert shard.removed is not None
+        groups = sample.keys[by].groups
+        return by_cholesky(
+            sample.block, groups, sample.weights, deviations, shard.removed
+        )
+
+    if len(panel.columns) >= NARROW:
+        return Rung(*panel.shards.sum(wide))
+    swept = known is not None and known.absorption.keys == (by,)
+    rows = known.rows if known and swept else absorb(panel, [by])[0]
+    return Rung(*rows.sum(narrow))
 
 
 def _across_shards(panel: Panel, by: str) -> Rung:
@@ -84,12 +101,14 @@ def _across_shards(panel: Panel, by: str) -> Rung:
     return Rung(sum(fit.resid_ss for fit in fits), sum(fit.rank for fit in fits))
 
 
-def climb_given(panel: Panel, by: str, given: str) -> Ladder:
+def climb_given(panel: Panel, by: str, given: str, both: WithinFit | None) -> Ladder:
     """Fit the three regressions, each with the same effects of another key."""
-    pooled = fit_within(panel, [given])
-    lower = Rung(pooled.fit.resid_ss, pooled.rank)
-    del pooled  # it holds a copy of the data
-    both = fit_within(panel, [by, given])
+    lower = _without(panel, both, by, given) if both else None
+    if lower is None:
+        pooled = fit_within(panel, [given])
+        lower = Rung(pooled.fit.resid_ss, pooled.rank)
+        del pooled  # it holds a copy of the data
+    both = both or fit_within(panel, [by, given])
     within, limit = Rung(both.fit.resid_ss, both.rank), common_effects.LIMIT
     if by in panel.shared:
         return Ladder(
@@ -101,34 +120,65 @@ def climb_given(panel: Panel, by: str, given: str) -> Ladder:
             f"number over {limit:,}"
         )
         return Ladder(reason, within, lower)
-    residual = both.fit.residual
+    residual, apart = both.fit.residual, panel.shards.partitioned
 
     def separate(shard: Transformed) -> CommonEffects:
         # The within residual has the same unrestricted fit as y, and cancels less.
-        sample, block = shard.sample, shard.sample.block.copy(order="F")
-        block[:, -1] = shard.block @ residual / shard.block[:, 0]
-        groups = (sample.keys[key].groups for key in (by, given))
-        return CommonEffects.of(block, next(groups), next(groups), sample.weights)
+        sample, resids = shard.sample, shard.block @ residual / shard.block[:, 0]
+        own, shared = (sample.keys[key].groups for key in (by, given))
+        columns = [*sample.block.T[:-1], resids]
+        return CommonEffects.of(columns, own, shared, sample.weights, apart)
 
     return Ladder(Rung(*both.rows.sum(separate).solve()), within, lower)
 
 
-def climb_chosen(panel: Panel, by: str, given: Sequence[str], free: Bools) -> Ladder:
+def _without(panel: Panel, both: WithinFit, by: str, given: str) -> Rung | None:
+    """Derive the regression with the ``given`` effects alone, where that is safe.
+
+    Its rows are those of ``both``, plus the effects of ``by`` less their means by
+    ``given``. The two parts are orthogonal, and the second has a row for each group.
+    """
+    absorption, width = both.absorption, len(panel.columns)
+    if absorption.keys != (by, given) or by in panel.shared or both.fit.rank < width:
+        return None
+    level = absorption.centred(panel.centre)[0]
+
+    def effects(shard: Transformed) -> tuple[Factor, Floats, Floats]:
+        assert shard.removed is not None
+        own, other = (shard.sample.keys[key].groups for key in (by, given))
+        weights, table = shard.sample.weights, shard.removed - level
+        sums = crosstab(own, other, weights).T @ table
+        return Factor.of(weigh(table, own.totals(weights))), sums, other.totals(weights)
+
+    between, sums, weight = both.rows.sum(effects)
+    left = (Factor(both.factor.r[1:, 1:]) + between).less(
+        sums / np.sqrt(weight)[:, None]
+    )
+    if left is None:
+        return None
+    return Rung(float(left.r[-1, -1] ** 2), width + panel.levels(given))
+
+
+def climb_chosen(
+    panel: Panel, by: str, given: Sequence[str], free: Bools, both: WithinFit | None
+) -> Ladder:
     """Fit the three regressions with any common effects, freeing only some slopes."""
     sample = panel.shards.only("A poolability test with these effects or terms")
 
-    def fitted(rows: Panel, keys: Sequence[str]) -> Rung:
+    def fitted(
+        rows: Panel, keys: Sequence[str], found: WithinFit | None = None
+    ) -> Rung:
         if not keys:
             return rung(pooled_factor(rows), rows.raw_norms)
-        found = fit_within(rows, keys)
+        found = found or fit_within(rows, keys)
         if found.absorption.minor is not None and not found.absorption.minor.exact:
             raise PanelError("the rank of so many large effects is not known exactly")
         return Rung(found.fit.resid_ss, found.rank)
 
+    within = fitted(panel, [by, *given], both)
     own = [sample.slopes[by]] if by in sample.slopes else []
     slopes = {by: np.hstack([*own, sample.block[:, :-1][:, free]])}
     separate = panel.with_shards(Shards(replace(sample, slopes=sample.slopes | slopes)))
-    within = fitted(panel, [by, *given])
     top: Rung | str = f"the other effects have over {MAX_DENSE:,} levels"
     if sum(sorted(map(panel.levels, [by, *given]))[:-1]) <= MAX_DENSE:
         with contextlib.suppress(PanelError):

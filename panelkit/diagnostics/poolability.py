@@ -14,6 +14,7 @@ import pandas as pd
 from ..algebra import Bools
 from ..errors import PanelError, in_words, probability
 from ..estimation.decomposition import Decomposition, decompose
+from ..estimation.within import WithinFit
 from ..formula.lookup import Lookup
 from ..inference.hypothesis import (
     NOT_LEAST_SQUARES,
@@ -170,10 +171,12 @@ def assess(
     effects: Sequence[str],
     parts: Callable[[], Decomposition],
     free: Bools | None = None,
+    both: WithinFit | None = None,
 ) -> Poolability:
     """Test a panel, keeping any effects other than those of ``by`` in every model.
 
-    ``free`` marks the columns whose slopes may differ, if not all may.
+    ``free`` marks the columns whose slopes may differ, if not all may. ``both`` is
+    the regression with the effects of ``by`` and the others, if it is at hand.
     """
     group, given = panel.key_name(by), [key for key in effects if key != by]
     if by == "entity" and not panel.has(by):
@@ -186,10 +189,14 @@ def assess(
     try:
         if free is not None or panel.varying or given[1:]:
             every = np.ones(len(panel.columns), dtype=bool)
-            ladder = climb_chosen(panel, by, given, every if free is None else free)
+            ladder = climb_chosen(
+                panel, by, given, every if free is None else free, both
+            )
         else:
             ladder = (
-                climb_given(panel, by, *given) if given else climb(panel, by, parts())
+                climb_given(panel, by, given[0], both)
+                if given
+                else climb(panel, by, parts(), both)
             )
     except PanelError as error:  # a test must never break a summary
         return unavailable(str(error).rstrip("."), group)

@@ -63,7 +63,7 @@ def delta(panel: Panel, effects: Collection[str], robust: bool) -> HypothesisTes
     block /= np.sqrt(variances)[groups.codes, None]
     block[:, -1] = _pooled_resids(block)
     parts = [
-        (_robust if robust else _plain)(s) for s in stacks(block, groups, None, False)
+        (_robust if robust else _plain)(s) for s in stacks(block.T, groups, None, False)
     ]
     total, variance = np.sum(parts, axis=0)
     return replace(test, stat=float(total / np.sqrt(variance)))
@@ -84,7 +84,7 @@ def _swept(panel: Panel, effects: Collection[str]) -> Sample:
 
 def _ranks(block: Floats, groups: Groups) -> Ints:
     ranks = np.zeros(groups.size, dtype=np.intp)
-    for stack in stacks(block, groups, None, False):
+    for stack in stacks(block.T, groups, None, False):
         ranks[stack.members] = (
             orthogonalise(stack, keep_rows=False).kept[1:].sum(axis=0)
         )

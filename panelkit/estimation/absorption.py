@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from ..algebra import Floats
-from ..algebra.absorb import MinorEffects, Schur, incidence
-from ..algebra.crosstabs import DENSE_LEVELS, Matrix
-from ..algebra.groups import Effects, squares, subtract_all
-from ..errors import PanelError
+from ..algebra.absorb import MinorEffects, Schur, Tallies
+from ..algebra.crosstabs import Matrix, crosstab
+from ..algebra.groups import Effects, subtract_all
 from ..sample.panel import Panel
 from ..sample.shards import Shards
 from .absorbed import Absorption
@@ -24,44 +24,59 @@ def absorb(panel: Panel, keys: Sequence[str]) -> tuple[Shards[Transformed], Abso
     if panel.varying & set(keys):
         shard, absorption = absorb_with_slopes(panel.shards.only(), keys)
         return Shards(shard), absorption
-    major, *minors = sorted(keys, key=lambda k: (k in panel.shared, -panel.levels(k)))
-    if any(k in panel.shared and panel.levels(k) > DENSE_LEVELS for k in minors):
-        raise PanelError(
-            f"A partitioned two-way model can have at most {DENSE_LEVELS:,} periods. "
-            "Swap entity= and time= if the entities are fewer."
-        )
-    swept = sweep(panel, major)[0]
+    major, *minors = sorted(keys, key=partial(_precedence, panel))
+    swept, shared = sweep(panel, major)
     if not minors:
         rows = swept.map(lambda shard: _finish(shard, shard.means.values))
         return rows, Absorption((major,), panel.levels(major), None)
 
-    def tabulate(shard: Swept) -> tuple[Swept, Matrix]:
-        groups = [shard.sample.keys[key].groups for key in (major, *minors)]
-        return shard, incidence(groups[0], groups[1:], shard.sample.weights)
+    def tabulate(shard: Swept) -> tuple[Swept, list[Matrix]]:
+        keys, weights = shard.sample.keys, shard.sample.weights
+        return shard, [
+            crosstab(keys[major].groups, keys[k].groups, weights) for k in minors
+        ]
 
-    tabulated = swept.map(tabulate)
-    minor = tabulated.sum(lambda pair: _equations(*pair, minors)).solve()
+    def tally(pair: tuple[Swept, list[Matrix]]) -> Tallies:
+        sample, _, block = pair[0]
+        groups = [sample.keys[key].groups for key in minors]
+        return Tallies.of(block[:, 1:], pair[1], groups, sample.weights)
+
+    tabulated, apart = swept.map(tabulate), panel.shards.partitioned
+    if shared is None:
+        schur = tabulated.sum(
+            lambda pair: Schur.of(tally(pair), pair[0].means.weight, apart)
+        )
+    else:  # the major groups span shards too, so only their tables add up
+        sums = tabulated.sum(tally)
+        schur, tables = Schur.of(sums, shared.weight), list(sums.tables)
+        tabulated = swept.map(lambda shard: (shard, tables))
+    minor = schur.solve()
     rows = tabulated.map(lambda pair: _remove(*pair, major, minors, minor))
     return rows, Absorption((major, *minors), panel.levels(major) + minor.rank, minor)
 
 
-def _equations(shard: Swept, table: Matrix, minors: list[str]) -> Schur:
-    data, weights = shard.block[:, 1:], shard.sample.weights
-    groups = [shard.sample.keys[key].groups for key in minors]
-    return Schur.of(
-        data, table, shard.means.weight, groups, weights, squares(data, weights)
-    )
+def _precedence(panel: Panel, key: str) -> float:
+    """The largest set goes first, unless another is the one that shards keep whole."""
+    whole = panel.shards.partitioned and key not in panel.shared
+    return -np.inf if whole else -panel.levels(key)
 
 
 def _remove(
-    shard: Swept, table: Matrix, major: str, minors: list[str], minor: MinorEffects
+    shard: Swept,
+    links: list[Matrix],
+    major: str,
+    minors: list[str],
+    minor: MinorEffects,
 ) -> Transformed:
     data, keys = shard.block[:, 1:], shard.sample.keys
+    tables = [minor.values[span] for span in minor.spans]
     # The minor effects have means within the major groups, which were swept already.
-    correction = np.asfortranarray(table @ minor.values) / -shard.means.weight[:, None]
-    tables = [correction, *(minor.values[span] for span in minor.spans)]
+    correction = np.zeros(shard.means.values.shape, order="F")
+    for table, values in zip(links, tables, strict=True):
+        correction -= table @ values
+    correction /= shard.means.weight[:, None]
     groups = [keys[key].groups for key in (major, *minors)]
-    subtract_all(data, list(map(Effects, groups, tables)), data)
+    subtract_all(data, list(map(Effects, groups, [correction, *tables])), data)
     return _finish(shard, shard.means.values + correction)
 
 

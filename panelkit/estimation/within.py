@@ -7,13 +7,15 @@ from dataclasses import dataclass
 
 from ..algebra import Floats
 from ..algebra.factor import Factor, LeastSquares, least_squares
+from ..algebra.groups import Means
 from ..errors import in_words
 from ..sample.panel import Panel
+from ..sample.rows import Sample
 from ..sample.shards import Shards
 from .absorbed import Absorption
 from .absorption import absorb
 from .blocks import Transformed, noise_in
-from .decomposition import within_factor
+from .decomposition import Decomposition, between_factors, within_factor
 from .layout import panel_layout
 from .regression import Regression
 
@@ -56,3 +58,31 @@ def fit_within(panel: Panel, keys: Sequence[str]) -> WithinFit:
     factor = rows.sum(lambda shard: within_factor(shard.block))
     noise = noise_in(factor, panel.raw_norms, absorption.noise)
     return WithinFit(rows, absorption, factor, least_squares(factor, noise))
+
+
+def as_within_fit(regression: Regression) -> WithinFit:
+    """Return what `fit_within` would, from a regression with those effects."""
+    absorption, r = regression.absorption, regression.factor.r.copy()
+    assert absorption is not None
+    r[0] = 0  # the constant is orthogonal to deviations
+    factor = Factor(r)
+    noise = noise_in(factor, regression.panel.raw_norms, absorption.noise)
+    return WithinFit(regression.rows, absorption, factor, least_squares(factor, noise))
+
+
+def as_decomposition(regression: Regression) -> Decomposition:
+    """Return what `decompose` would, from one that has absorbed a single, whole key."""
+    found, centre = as_within_fit(regression), regression.panel.centre
+    (key,) = found.absorption.keys
+
+    def with_means(shard: Transformed) -> tuple[Sample, Means]:
+        sample, groups = shard.sample, shard.sample.keys[key].groups
+        assert shard.removed is not None
+        return sample, Means(
+            shard.removed, groups.totals(sample.weights), groups.counts
+        )
+
+    rows = regression.rows.map(with_means)
+    means = rows.map(lambda pair: pair[1])
+    across = means.sum(lambda each: between_factors(each, centre))
+    return Decomposition(found.factor, across, rows, means)

@@ -6,6 +6,7 @@ import itertools
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -168,6 +169,31 @@ def _coded(
     blanks: dict[str, Part],
 ) -> list[tuple[Coefficient, Product]]:
     """Have patsy choose the terms' contrasts and order."""
+    codes = dict.fromkeys(code for term in terms for code in term)
+    if all(shapes[code].levels is None for code in codes):
+        widths = tuple((code, shapes[code].width) for code in codes)
+        info = _numeric_design(tuple(terms), intercept, widths)
+    else:
+        info = _design(terms, intercept, shapes)
+    found = []
+    for owner, subterms in info.term_codings.items():
+        term = tuple(factor.name() for factor in owner.factors)
+        columns = [c for each in subterms for c in _columns(each, shapes, blanks)]
+        # A single level has no contrast; a zero column lets the rank check name it.
+        columns = columns or [(tuple(blanks[code] for code in term), ())]
+        stated = any(blanks[code].stated for code in term)
+        found += [(Coefficient(p, term, stated), how) for p, how in columns if term]
+    return found
+
+
+@lru_cache(maxsize=64)  # simulations fit one formula many times
+def _numeric_design(
+    terms: tuple[Term, ...], intercept: bool, widths: tuple[tuple[str, int], ...]
+) -> Any:
+    return _design(terms, intercept, {code: Shape(width) for code, width in widths})
+
+
+def _design(terms: Sequence[Term], intercept: bool, shapes: dict[str, Shape]) -> Any:
     factors = {code: patsy.LookupFactor(code) for term in terms for code in term}
     listed = [patsy.Term([factors[code] for code in term]) for term in terms]
     specimen = {code: _specimen(shapes[code]) for code in factors}
@@ -183,15 +209,7 @@ def _coded(
         raise PanelError(
             f"Cannot code {listing(coded) or 'the terms'}: {problem}."
         ) from error
-    found = []
-    for owner, subterms in info.term_codings.items():
-        term = tuple(factor.name() for factor in owner.factors)
-        columns = [c for each in subterms for c in _columns(each, shapes, blanks)]
-        # A single level has no contrast; a zero column lets the rank check name it.
-        columns = columns or [(tuple(blanks[code] for code in term), ())]
-        stated = any(blanks[code].stated for code in term)
-        found += [(Coefficient(p, term, stated), how) for p, how in columns if term]
-    return found
+    return info
 
 
 def _blank(code: str, shape: Shape, scope: Scope) -> Part:

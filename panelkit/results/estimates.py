@@ -56,6 +56,10 @@ class Estimates(Frozen):
     def _names(self) -> list[str]:
         return names_of(self._coefficients)
 
+    @cached_property
+    def _index(self) -> pd.Index:
+        return pd.Index(self._names)
+
     def _profile(self) -> Profile:
         raise NotImplementedError
 
@@ -64,7 +68,9 @@ class Estimates(Frozen):
         return {}
 
     def _series(self, values: Floats, name: str) -> pd.Series:
-        return pd.Series(np.array(values), index=list(self._names), name=name)
+        return pd.Series(
+            np.array(values), self._index.copy(deep=True), name=name, copy=False
+        )
 
     @property
     def params(self) -> pd.Series:

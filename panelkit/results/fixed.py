@@ -13,16 +13,17 @@ import pandas as pd
 from ..algebra import Floats
 from ..algebra.crosstabs import DENSE_LEVELS, crosstab, dense, overlap, scale_rows
 from ..algebra.effect_sums import sum_variances
-from ..algebra.groups import chunks
+from ..algebra.groups import chunks, squares
 from ..compat.covariance_options import read_options
 from ..compat.results import decomposition, size_statistics
 from ..diagnostics.nested_models import rung
 from ..errors import NotApplicableError, PanelError, counted, flag, warn
 from ..estimation.absorbed import Absorption
 from ..estimation.blocks import pooled_factor
+from ..estimation.decomposition import Decomposition
 from ..estimation.estimable import Tables, ambiguity, effect_tables, undetermined
 from ..estimation.regression import Regression, pooled
-from ..estimation.within import within
+from ..estimation.within import WithinFit, as_decomposition, as_within_fit, within
 from ..frame.source import Source
 from ..inference.fit import Fit, Residuals
 from ..inference.hypothesis import NOT_LEAST_SQUARES, HypothesisTest, f_ratio
@@ -50,6 +51,21 @@ class FixedEffectsResults(EffectsResults):
     @property
     def _treatment(self) -> str:  # type: ignore[override]
         return "Fixed" if self._fit.effects else ""
+
+    @property
+    def _within_fit(self) -> WithinFit | None:
+        fit = self._fit
+        if fit.estimation is None or fit.by not in fit.essential_effects:
+            return None
+        return as_within_fit(fit.estimation.regression)
+
+    @cached_property
+    def _parts(self) -> Decomposition:
+        fit = self._fit
+        plain = fit.effects == ("entity",) and not fit.panel.varying
+        if fit.estimation is None or not plain or "entity" in fit.panel.shared:
+            return super()._parts
+        return as_decomposition(fit.estimation.regression)
 
     def _measures(self) -> Measures:
         if self._absorption is None:
@@ -363,7 +379,10 @@ class FixedEffectsResults(EffectsResults):
 
     @cached_property
     def _total_ss(self) -> float:
-        return float(pooled_factor(self._fit.panel).norms[-1] ** 2)
+        mean, shards = self._fit.panel.centre[-1], self._fit.panel.shards
+        return float(
+            shards.sum(lambda s: squares(s.block[:, -1:] - mean, s.weights))[0]
+        )
 
     @property
     def rsquared_inclusive(self) -> float:

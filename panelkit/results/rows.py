@@ -80,11 +80,13 @@ def coefficient_grid(
         "p-value",
     )
     header += (f"Lower {level}", f"Upper {level}")
-    pairs = table[["estimate", "std_error"]].itertuples(index=False)
-    decimals = decimals_for(pairs, 1 if (table["std_error"] >= 1e4).all() else 4, 2)
+    figures = table.to_numpy()
+    decimals = decimals_for(
+        figures[:, :2].tolist(), 1 if (figures[:, 1] >= 1e4).all() else 4, 2
+    )
     rows: list[Row] = []
-    for j, (name, b, se, t, p, low, high) in enumerate(table.itertuples()):
+    for j, (b, se, t, p, low, high) in enumerate(figures.tolist()):
         b, se, low, high = (rounded(each, decimals) for each in (b, se, low, high))
         own = [] if df is None else [fixed(df[j], 1)]
-        rows.append((name, b, se, fixed(t, 2), *own, fixed(p, 4), low, high))
+        rows.append((table.index[j], b, se, fixed(t, 2), *own, fixed(p, 4), low, high))
     return Grid((header,), (tuple(rows),), "l" + "r" * (len(header) - 1), title)

@@ -25,6 +25,7 @@ from ..diagnostics.poolability import (
 from ..errors import NotApplicableError, PanelError, flag
 from ..estimation.decomposition import Decomposition, decompose
 from ..estimation.regression import Regression, pooled
+from ..estimation.within import WithinFit
 from ..formula.lookup import Lookup
 from ..formula.naming import Naming
 from ..frame.source import Source
@@ -263,8 +264,14 @@ class PanelResults(PanelSpellings, InstrumentResults, Estimates):
             fit.by,
             fit.essential_effects,
             lambda: self._parts if reusable else decompose(panel, fit.by),
+            both=self._within_fit if panel is fit.panel else None,
         )
         return tests if self._assumes_iid else without_verdict(tests)
+
+    @property
+    def _within_fit(self) -> WithinFit | None:
+        """The fit itself, if it is the middle one of the poolability regressions."""
+        return None
 
     @property
     def _assumes_iid(self) -> bool:

@@ -1,6 +1,7 @@
 """The three F-tests against dummy regressions."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import panelkit as pk
@@ -132,3 +133,53 @@ def test_conclusions():
         if tests.h_gamma.pval < (alpha := min(tests.h_beta.pval, tests.h_alpha.pval)):
             break
     assert "disagree" in tests.conclusion(alpha)
+
+
+def by_dummies(data, names, weights):
+    """The three regressions given year effects, with every dummy written out."""
+    root = np.sqrt(data["w"].to_numpy()) if weights else np.ones(len(data))
+    x, firms, years = design(data, names), dummies(data, "firm"), dummies(data, "year")
+    own = [firms * column[:, None] for column in x.T]
+    designs = [[*own, years], [x, firms, years], [x, years]]
+    return [ols(np.hstack(d) * root[:, None], data["y"] * root) for d in designs]
+
+
+@pytest.mark.parametrize("weights", [None, "w"])
+@pytest.mark.parametrize("names", [["x"], ["x", "trend"]])
+def test_many_periods_are_solved_by_krylov(monkeypatch, weights, names):
+    monkeypatch.setattr(common_effects, "_PER_COLUMN", 5)
+    monkeypatch.setattr(common_effects, "_quadratic", None)
+    data = make_panel(100, 90, keep=0.8).query("firm <= 30")
+    # Each firm's own multiple of a trend makes one more year effect redundant.
+    data = data.assign(trend=data["trait"] * (data.index.get_level_values(1) - 2000))
+    res = pk.fit(f"y ~ {' + '.join(names)}", data, "twoway", weights=weights)
+    top, middle, bottom = by_dummies(data, names, weights)
+    scale = data["w"].mean() if weights else 1
+    close(res.poolability.resid_ss * scale, [top.rss, middle.rss, bottom.rss])
+    test = res.poolability.h_beta
+    assert (test.df, test.df_denom) == (middle.df - top.df, top.df)
+
+
+def test_a_categorical_with_more_levels_than_an_entity_has_rows():
+    data = make_panel(20, 16, keep=0.8)
+    rng = np.random.default_rng(0)
+    data["kind"] = rng.integers(3, size=len(data)) + 3 * (
+        data["sector"] * 3 + rng.integers(2, size=len(data))
+    )
+    data["kind"] = np.where(rng.random(len(data)) < 0.2, 0, data["kind"])
+    levels = pd.get_dummies(data["kind"], drop_first=True, dtype=float).add_prefix("k")
+    top = by_dummies(data.join(levels), ["x", *levels], None)[0]
+    tests = pk.fit("y ~ x + C(kind)", data, "twoway").poolability
+    close(tests.resid_ss["unrestricted"], top.rss)
+    assert tests.h_beta.df_denom == top.df
+
+
+@pytest.mark.parametrize("gap", [1, 1e-1, 1e-2, 1e-3, 1e-5, 0])
+def test_entities_near_collinearity_keep_their_digits(gap):
+    data = make_panel(20, 12)
+    near = data.index.get_level_values("firm") % 2 == 0
+    data["z"] = np.where(near, data["x"] + gap * data["z"], data["z"])
+    own = [ols(design(part), part["y"]) for _, part in data.groupby("firm")]
+    tests = pk.fit(FORMULA, data).poolability
+    close(tests.resid_ss["unrestricted"], sum(each.rss for each in own), 1e-10)
+    assert tests.h_beta.df_denom == sum(each.df for each in own)

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 import panelkit as pk
-from panelkit.algebra import absorb
+from panelkit.algebra import absorb, conjugate_gradients
 
 from ..dense import (
     FORMULA,
@@ -46,9 +46,9 @@ def solver(request, monkeypatch):
     if request.param != "dense":
         monkeypatch.setattr(absorb, "DENSE_LEVELS", 1)
     if request.param == "diagonal":
-        monkeypatch.setattr(absorb, "_FACTOR_FLOPS", 0)
+        monkeypatch.setattr(conjugate_gradients, "_FACTOR_FLOPS", 0)
     if request.param == "unformed":
-        monkeypatch.setattr(absorb, "_pairs", lambda table: np.inf)
+        monkeypatch.setattr(absorb, "_worth_forming", lambda sums: False)
 
 
 @pytest.mark.usefixtures("solver")
@@ -115,8 +115,9 @@ def test_large_ring_and_mixed_graphs_against_lsqr(reach):
 
 
 def test_failing_to_converge_is_an_error(monkeypatch):
-    for name, value in {"DENSE_LEVELS": 1, "_FACTOR_FLOPS": 0, "_MAX_STEPS": 2}.items():
-        monkeypatch.setattr(absorb, name, value)
+    monkeypatch.setattr(absorb, "DENSE_LEVELS", 1)
+    for name, value in {"_FACTOR_FLOPS": 0, "_MAX_STEPS": 2}.items():
+        monkeypatch.setattr(conjugate_gradients, name, value)
     with pytest.raises(pk.PanelError, match="did not converge"):
         pk.fit(FORMULA + " | worker + plant", workers(60, 30, 2))
 
@@ -163,3 +164,15 @@ def test_singletons_are_dropped_until_none_remain():
     same_fit(
         res, pk.fit(FORMULA + " | worker + plant", kept, entity="worker", time="year")
     )
+
+
+@pytest.mark.parametrize("weights", [None, "w"])
+def test_a_large_well_filled_table_is_solved_without_forming(monkeypatch, weights):
+    data = make_panel(500, 450, keep=0.5)
+    apart = (values(data, "firm") <= 20) != (values(data, "year") < 2020)
+    data = data[~apart]  # two components
+    res = pk.fit(FORMULA, data, "twoway", weights=weights)
+    monkeypatch.setattr(absorb, "_worth_forming", lambda sums: True)
+    # The dense factorisation, which the tests above tie to dummies.
+    same_fit(res, pk.fit(FORMULA, data, "twoway", weights=weights))
+    assert res.df_resid == len(data) - 2 - (500 + 450 - 2)
