@@ -1,67 +1,74 @@
-"""Fit a two-way model with clustered errors on Parquet files, with Dask.
+"""Fit fixed effects with clustered errors from Parquet files, with Dask.
 
-    python benchmarks/large.py [millions of rows ...]
+    python benchmarks/large.py [memory] [peer] [huge]
 
-The files are generated in a temporary folder and removed afterwards; 100 million rows
-take about 5 GB of disk. Memory is the peak resident size of all the processes together.
+``memory`` sets Dask beside reading 6 million rows and fitting them in memory. ``peer``
+sets it beside hdfe-stream on 20 million, and ``huge`` fits 100 million. The files are
+generated in a temporary folder and removed afterwards; the last take about 5 GB, and
+scattered ones twice as much again while they are shuffled. Each large fit runs in a
+process of its own, and memory is the peak resident size of it and its children.
 """
 
+import contextlib
 import logging
+import multiprocessing
+import statistics
 import sys
 import tempfile
-import threading
 import time
-from contextlib import contextmanager
 from pathlib import Path
 
 import dask.dataframe
-import distributed
 import numpy as np
 import pandas as pd
 import panels
 import psutil
+from timing import alternate
 
 import panelkit as pk
 
-ENTITIES = 62_500  # in each file of a million rows
-FORMULA = f"y ~ {panels.regressors()} + EntityEffects + TimeEffects"
+FIRMS = 200_000
+X = panels.regressors()
+FORMULAS = {"two-way": f"y ~ {X} | id + t", "worker-firm": f"y ~ {X} | id + firm + t"}
+LAYOUTS = ("grouped", "scattered")
 
 
-def write(folder, millions, scattered):
+def block(part, model):
+    """Make a million rows. One worker in ten moves each year, to any firm."""
+    if model == "two-way":
+        data = panels.panel(seed=part)
+    else:
+        data = panels.workers(FIRMS // 2, firms=FIRMS, seed=part)
+    return data.assign(id=data["id"] + part * 100_000)
+
+
+@contextlib.contextmanager
+def files(millions, model, layout):
     """Scattered files hold the same rows, but each entity's are in two of them."""
-
-    def block(part):
-        data = panels.panel(ENTITIES, seed=part % millions)
-        return data.assign(id=data["id"] + part % millions * ENTITIES)
-
-    for part in range(millions):
-        data = block(part)
-        if scattered:
-            data = pd.concat([data.query("t < 10"), block(part + 1).query("t >= 10")])
-        data.to_parquet(folder / f"{part:04}.parquet", index=False)
+    with tempfile.TemporaryDirectory() as folder:
+        for part in range(millions):
+            data = block(part, model)
+            if layout == "scattered":
+                other = block((part + 1) % millions, model)
+                data = pd.concat([data.query("t < 5"), other.query("t >= 5")])
+            data.to_parquet(Path(folder, f"{part:04}.parquet"), index=False)
+        yield folder
 
 
-@contextmanager
-def peak_memory():
-    sizes, done, driver = [], threading.Event(), psutil.Process()
-
-    def watch():
-        while not done.wait(0.05):
-            family = [driver, *driver.children(recursive=True)]
-            sizes.append(sum(process.memory_info().rss for process in family))
-
-    watcher = threading.Thread(target=watch)
-    watcher.start()
-    try:
-        yield sizes
-    finally:
-        done.set()
-        watcher.join()
+def fit(frame, model, **options):
+    res = pk.fit(FORMULAS[model], frame, entity="id", time="t", cluster="id", **options)
+    return np.array([res.params[1:], res.std_errors[1:]])
 
 
-def measure(frame, workers):
+def by_dask(folder, model):
+    return fit(dask.dataframe.read_parquet(folder), model, progress=False)
+
+
+def by_cluster(folder, model):
+    import distributed
+
     cluster = distributed.LocalCluster(
-        n_workers=workers,
+        n_workers=2,
         threads_per_worker=1,
         memory_limit="1.5GiB",
         host="127.0.0.1",
@@ -69,36 +76,99 @@ def measure(frame, workers):
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
         silence_logs=logging.ERROR,
     )
-    with cluster, distributed.Client(cluster), peak_memory() as sizes:
-        start = time.perf_counter()
-        frame.map_partitions(lambda piece: piece.sum().to_frame().T).compute()
-        scanned = time.perf_counter()
-        res = pk.fit(
-            FORMULA, frame, entity="id", time="t", cluster="id", progress=False
+    with cluster, distributed.Client(cluster):
+        return by_dask(folder, model)
+
+
+def by_hdfe_stream(folder, model):
+    import hdfe_stream
+
+    with tempfile.TemporaryDirectory() as scratch:
+        res = hdfe_stream.feols_stream(
+            FORMULAS[model],
+            f"{folder}/*.parquet",
+            scratch,
+            {"CRV1": "id"},
+            fixef_rm="none",
+            verbose=False,
         )
-        fitted = time.perf_counter()
-    # The data were generated with every slope equal to one.
-    assert (np.abs(res.params[1:] - 1) < 5 * res.std_errors[1:]).all()
-    return res, fitted - scanned, scanned - start, max(sizes) / 2**30
+        return np.array([res.coef(), res.se()])
+
+
+def timed(work, folder, model, answers):
+    start = time.perf_counter()
+    answer = work(folder, model)
+    answers.put((time.perf_counter() - start, answer))
+
+
+def apart(work, folder, model):
+    """Return the time, the peak memory in GiB and the answer of a fresh process."""
+    context = multiprocessing.get_context("spawn")
+    answers, peak = context.SimpleQueue(), 0
+    child = context.Process(target=timed, args=(work, folder, model, answers))
+    child.start()
+    while child.is_alive():
+        with contextlib.suppress(psutil.Error):
+            own = psutil.Process(child.pid)
+            family = [own, *own.children(recursive=True)]
+            peak = max(peak, sum(each.memory_info().rss for each in family))
+        child.join(0.05)
+    if child.exitcode:
+        raise RuntimeError(f"{work.__name__} failed")
+    seconds, answer = answers.get()
+    return seconds, peak / 2**30, answer
+
+
+def beside_memory(layout):
+    with files(6, "two-way", layout) as folder:
+        (ours, whole), answers = alternate(
+            lambda: by_dask(folder, "two-way"),
+            lambda: fit(pd.read_parquet(folder), "two-way"),
+        )
+    np.testing.assert_allclose(*answers, rtol=1e-9)
+    print(
+        f"6M two-way, {layout}: {ours:.1f} s, in memory {whole:.1f} s, "
+        f"{ours / whole:.1f}x the time"
+    )
+
+
+def beside_peer(model, layout):
+    with files(20, model, layout) as folder:
+        rounds = [
+            [apart(w, folder, model) for w in (by_dask, by_hdfe_stream)]
+            for _ in range(3)
+        ]
+    # The two count the absorbed effects differently, which scales every error alike.
+    ours, theirs = (side[2] for side in rounds[0])
+    np.testing.assert_allclose(ours[0], theirs[0], rtol=1e-6)
+    np.testing.assert_allclose(ours[1], theirs[1], rtol=1e-4)
+    (own, own_size), (peer, peer_size) = (
+        [statistics.median(run[j] for run in side) for j in (0, 1)]
+        for side in zip(*rounds, strict=True)
+    )
+    print(
+        f"20M {model}, {layout}: {own:.1f} s, {own_size:.2f} GiB; hdfe-stream "
+        f"{peer:.1f} s, {peer_size:.2f} GiB; {peer / own:.1f}x as fast"
+    )
+
+
+def huge(model, layout):
+    with files(100, model, layout) as folder:
+        for name, work in {"threads": by_dask, "2 workers": by_cluster}.items():
+            seconds, size, (slopes, errors) = apart(work, folder, model)
+            assert (np.abs(slopes - 1) < 5 * errors).all()  # as the data were generated
+            print(f"100M {model}, {layout}, {name}: {seconds:.0f} s, {size:.2f} GiB")
 
 
 def main():
-    print("       Rows  Entities   Workers    Fit  One scan  Fit/scan  Peak memory")
-    for millions in map(int, sys.argv[1:] or [10, 100]):
-        tables = []
-        for layout, teams in [("grouped", [1, 2]), ("scattered", [2])]:
-            with tempfile.TemporaryDirectory() as folder:
-                write(Path(folder), millions, layout == "scattered")
-                for workers in teams:
-                    frame = dask.dataframe.read_parquet(folder)
-                    res, fit, scan, memory = measure(frame, workers)
-                    tables.append(res.tidy()[["estimate", "std_error"]])
-                    np.testing.assert_allclose(tables[-1], tables[0], rtol=1e-8)
-                    print(
-                        f"{res.nobs:>11,}  {layout:<9}  {workers:>7}  {fit:>4.0f} s  "
-                        f"{scan:>6.1f} s  {fit / scan:>8.1f}  {memory:>7.2f} GiB",
-                        flush=True,
-                    )
+    sys.stdout.reconfigure(line_buffering=True)
+    wanted = sys.argv[1:] or ["memory", "peer", "huge"]
+    for layout in LAYOUTS * ("memory" in wanted):
+        beside_memory(layout)
+    for name, measure in {"peer": beside_peer, "huge": huge}.items():
+        for model in list(FORMULAS) * (name in wanted):
+            for layout in LAYOUTS:
+                measure(model, layout)
 
 
 if __name__ == "__main__":

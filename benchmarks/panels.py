@@ -32,18 +32,18 @@ def uneven(rows=1_000_000):
     )
 
 
-def workers(reach, people=100_000, years=10, firms=5000):
+def workers(reach, people=100_000, years=10, firms=5000, seed=0):
     """Each year one worker in ten moves up to `reach` firms along a ring."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng([seed, 1])
     moves = rng.integers(1, reach + 1, (people, years)) * rng.choice(
         [-1, 1], (people, years)
     )
     moves *= rng.random((people, years)) < 0.1
     moves[:, 0] = rng.integers(firms, size=people)
-    data = panel(people, years, keep=1).assign(
+    data = panel(people, years, keep=1, seed=seed).assign(
         firm=moves.cumsum(axis=1).ravel() % firms
     )
-    return data.assign(y=data["y"] + rng.normal(size=firms)[data["firm"]])
+    return data.assign(y=data["y"] + np.sin(data["firm"]))
 
 
 def system(equations=100, rows=2000):
@@ -55,3 +55,16 @@ def system(equations=100, rows=2000):
         columns |= {**x, f"y{m}": sum(x.values()) + shock + rng.normal(size=rows)}
         formulas[f"e{m}"] = f"y{m} ~ 1 + " + " + ".join(x)
     return formulas, pd.DataFrame(columns)
+
+
+def dynamic(entities=20_000, periods=10):
+    """The response follows its own lag, and starts near its steady state."""
+    rng = np.random.default_rng(0)
+    own, y = rng.normal(size=entities), np.zeros((periods + 20, entities))
+    x = rng.normal(size=y.shape)
+    for t in range(1, len(y)):
+        y[t] = 0.5 * y[t - 1] + x[t] + own + rng.normal(size=entities)
+    entity, time = np.divmod(np.arange(entities * periods), periods)
+    return pd.DataFrame(
+        {"id": entity, "t": time + 1, "y": y[20:].T.ravel(), "x": x[20:].T.ravel()}
+    )

@@ -2,22 +2,25 @@
 
     python benchmarks/speed.py [part of a row's name ...]
 
-Each figure is the best of several runs after a warm-up. A peer's answers are checked
-against ours before its time counts.
+The two sides of a row take turns, and each figure is the median of at least five
+rounds. A peer's answers are checked against ours before its time counts.
 """
 
+import contextlib
 import gc
+import io
 import subprocess
 import sys
-import time
 import tracemalloc
 import warnings
-from functools import cache
+from functools import cache, partial
 
+import fereg
 import linearmodels
 import numpy as np
 import panels
 import pyfixest
+from timing import alternate
 
 import panelkit as pk
 
@@ -25,19 +28,10 @@ KEYS = {"entity": "id", "time": "t"}
 X = panels.regressors()
 # Both sides leave out the count of parameters, which costs no time. With two effects,
 # pyfixest 0.60's count changes with Python's hash seed, so it cannot be checked.
-NO_COUNT = pyfixest.ssc(k_adj=False)
 OUR_NO_COUNT = {"debiased": False, "auto_df": False, "count_effects": False}
+TWO_WAY, THREE_WAY = f"y ~ {X} | id + t", f"y ~ {X} | id + t + firm"
+INSTRUMENTED = "y ~ x0 + x1 + x2 + x3 | id + t | x4 ~ z"
 standard = cache(panels.panel)
-
-
-def best(work, budget=3.0):
-    """Return the shortest time and the answer."""
-    answer, times = work(), []
-    while len(times) < 2 or (sum(times) < budget and len(times) < 200):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times), answer
 
 
 def ours(formula, data, summary=False, **options):
@@ -50,11 +44,15 @@ def ours(formula, data, summary=False, **options):
     return work
 
 
-def fixest(formula, data, **options):
+def clustered(formula, data, **options):
+    return ours(formula, data, **{"cluster": "id", **options})
+
+
+def by_feols(peer, formula, data):
+    options = {"vcov": {"CRV1": "id"}, "fixef_rm": "none", "ssc": peer.ssc(k_adj=False)}
+
     def work():
-        res = pyfixest.feols(
-            formula, data, vcov={"CRV1": "id"}, fixef_rm="none", ssc=NO_COUNT, **options
-        )
+        res = peer.feols(formula, data, **options)
         return res.coef(), res.se()
 
     return work
@@ -70,27 +68,33 @@ def by_linearmodels(model, formula, data, **options):
 
 
 def against(peer, own, theirs):
-    (mine, answer), (other, expected) = best(own), best(theirs)
+    (mine, other), (answer, expected) = alternate(own, theirs)
     for found, wanted in zip(answer, expected, strict=True):
         np.testing.assert_allclose(found[wanted.index], wanted, rtol=1e-6, atol=1e-8)
     return mine, peer, other, f"{other / mine:.1f}x as fast"
 
 
-def absorbing(effects, data, right=X, summary=False, **options):
-    formula = f"y ~ {right} | {effects}"
-    own = ours(formula, data, summary, cluster="id", **OUR_NO_COUNT)
-    return against(
-        "pyfixest" + " LSMR" * bool(options), own, fixest(formula, data, **options)
-    )
+def absorbing(formula, data=standard, peer=fereg):
+    frame = data()
+    own = clustered(formula, frame, **OUR_NO_COUNT)
+    return against(peer.__name__, own, by_feols(peer, formula, frame))
 
 
 def relative(name, own, base):
-    mine, other = best(own)[0], best(base)[0]
+    mine, other = alternate(own, base)[0]
     return mine, name, other, f"{mine / other:.1f}x the time"
 
 
-def clustered(effects, data, summary=False):
-    return ours(f"y ~ {X} | {effects}", data, summary, cluster="id")
+def with_summary(formula, data=standard):
+    frame = data()
+    whole = clustered(formula, frame, summary=True)
+    return relative("the bare fit", whole, clustered(formula, frame))
+
+
+def over_two_way(formula, data=standard, **options):
+    frame = data()
+    own = clustered(formula, frame, **options)
+    return relative("our two-way within", own, clustered(TWO_WAY, frame))
 
 
 def floor():
@@ -98,7 +102,9 @@ def floor():
         block = np.array([standard()[name] for name in standard().columns[2:]])
         return block @ block.T
 
-    return relative("one copy and cross-product", clustered("id", standard()), work)
+    return relative(
+        "one copy and cross-product", clustered(f"y ~ {X} | id", standard()), work
+    )
 
 
 def within_linearmodels():
@@ -129,18 +135,71 @@ def sur():
     return against("linearmodels", own, theirs)
 
 
-def memory():
-    def peak(work):
-        gc.collect()
-        tracemalloc.start()
-        work()
-        size = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return size / standard().memory_usage(index=False).sum()
+def few_clusters(bootstrap):
+    frame = standard().assign(state=lambda d: d["id"] % 50)
 
-    own = peak(clustered("id + t", standard()))
-    theirs = peak(fixest(f"y ~ {X} | id + t", standard()))
+    def own():
+        if not bootstrap:
+            return ours(TWO_WAY, frame, cluster="state", cov_type="CR3")()
+        res = pk.fit(TWO_WAY, frame, **KEYS, cluster="state")
+        return res.wild_bootstrap("x0 = 1", seed=0).pval
+
+    return relative("the plain fit", own, ours(TWO_WAY, frame, cluster="state"))
+
+
+def gmm(model, data):
+    def work():
+        res = pk.fit(
+            "y ~ 0 + lag(y) + x" if model == "arellano_bond" else "y ~ lag(y) + x",
+            data,
+            model,
+            **KEYS,
+        )
+        res.summary.as_text()
+        return res.params, res.std_errors
+
+    return work
+
+
+def dynamic(model):
+    np.in1d = np.isin  # which pydynpd 0.2.2 needs, and numpy has dropped
+    from pydynpd import regression
+
+    data = panels.dynamic()
+    command = "y L1.y x | gmm(y, 2:.) iv(x)" + " | nolevel" * (model == "arellano_bond")
+
+    def theirs():
+        with contextlib.redirect_stdout(io.StringIO()):
+            table = (
+                regression.abond(command, data.copy(), ["id", "t"])
+                .models[0]
+                .regression_table
+            )
+        table = table.set_axis(["lag(y)", "x", "Intercept"][: len(table)])
+        return table["coefficient"], table["std_err"]
+
+    return against("pydynpd", gmm(model, data), theirs)
+
+
+def peak(work):
+    gc.collect()
+    tracemalloc.start()
+    work()
+    size = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return size
+
+
+def memory():
+    size = standard().memory_usage(index=False).sum()
+    own = peak(clustered(TWO_WAY, standard())) / size
+    theirs = peak(by_feols(pyfixest, TWO_WAY, standard())) / size
     return None, f"pyfixest: {theirs:.1f}x", None, f"{own:.1f}x the columns used"
+
+
+def dynamic_memory():
+    size = peak(gmm("blundell_bond", panels.dynamic(500_000))) / 2**30
+    return None, "", None, f"{size:.2f} GiB extra"
 
 
 def importing():
@@ -156,54 +215,74 @@ def importing():
     )
 
 
-def with_column(**columns):
-    return standard().assign(**columns)
+def categorical():
+    return standard().assign(
+        g=lambda d: "g" + ((d["x0"] * 1e6).astype(int) % 50).astype(str)
+    )
 
 
-LSMR = {"demeaner": pyfixest.LsmrDemeaner()}
+def instrumented():
+    noise = np.random.default_rng(1).normal(size=len(standard()))
+    return standard().assign(z=standard()["x4"] + noise)
+
+
+def text_keys():
+    return standard().assign(id=lambda d: "firm " + d["id"].astype(str))
+
+
+square = partial(panels.panel, 2000, 2000)
+WITH_LEVELS = f"y ~ {X} + g | id + t"
 ROWS = {
-    "within": lambda: absorbing("id", standard()),
-    "within, beside linearmodels": within_linearmodels,
-    "within, beside the floor": floor,
-    "two-way": lambda: absorbing("id + t", standard()),
-    "two-way, 545 x 8": lambda: absorbing("id + t", panels.panel(545, 8, keep=1)),
-    "within and its full summary": lambda: absorbing("id", standard(), summary=True),
-    "two-way and its full summary": lambda: absorbing(
-        "id + t", standard(), summary=True
+    "within": lambda: absorbing(f"y ~ {X} | id"),
+    "two-way": lambda: absorbing(TWO_WAY),
+    "two-way, 545 x 8": lambda: absorbing(TWO_WAY, lambda: panels.panel(545, 8, 1)),
+    "workers and firms, ring": lambda: absorbing(THREE_WAY, lambda: panels.workers(20)),
+    "workers and firms, mixed": lambda: absorbing(
+        THREE_WAY, lambda: panels.workers(2500)
     ),
+    "square, 2,000 x 2,000": lambda: absorbing(TWO_WAY, square),
+    "long, 50 x 20,000": lambda: absorbing(TWO_WAY, lambda: panels.panel(50, 20_000)),
+    "uneven lengths": lambda: absorbing(TWO_WAY, panels.uneven),
+    "shuffled rows": lambda: absorbing(
+        TWO_WAY, lambda: standard().sample(frac=1, random_state=0)
+    ),
+    "text keys": lambda: absorbing(TWO_WAY, text_keys),
+    "50-level categorical": lambda: absorbing(WITH_LEVELS, categorical),
+    "100 regressors": lambda: absorbing(
+        f"y ~ {panels.regressors(100)} | id + t", lambda: panels.panel(count=100)
+    ),
+    "2SLS": lambda: absorbing(INSTRUMENTED, instrumented),
+    "within, other peers": lambda: absorbing(f"y ~ {X} | id", peer=pyfixest),
+    "two-way, other peers": lambda: absorbing(TWO_WAY, peer=pyfixest),
+    "2SLS, other peers": lambda: absorbing(INSTRUMENTED, instrumented, pyfixest),
+    "within, linearmodels' errors": within_linearmodels,
     "random effects": random_effects,
-    "two-way random effects": two_way_random,
     "SUR, 100 x 2,000": sur,
-    "workers and firms, ring": lambda: absorbing(
-        "id + t + firm", panels.workers(20), **LSMR
-    ),
-    "workers and firms, well mixed": lambda: absorbing(
-        "id + t + firm", panels.workers(2500), **LSMR
-    ),
-    "two-way, peak extra memory": memory,
+    "difference GMM and summary": lambda: dynamic("arellano_bond"),
+    "system GMM and summary": lambda: dynamic("blundell_bond"),
+    "summary: within": lambda: with_summary(f"y ~ {X} | id"),
+    "summary: two-way": lambda: with_summary(TWO_WAY),
+    "summary: square": lambda: with_summary(TWO_WAY, square),
+    "summary: 50-level categorical": lambda: with_summary(WITH_LEVELS, categorical),
+    "CR3, 50 clusters": lambda: few_clusters(bootstrap=False),
+    "bootstrap, 9,999 draws": lambda: few_clusters(bootstrap=True),
+    "2SLS over least squares": lambda: over_two_way(INSTRUMENTED, instrumented),
+    "entity trends": lambda: over_two_way(f"y ~ {X} | id[t] + t"),
+    "two-way random effects": two_way_random,
     "two-way, ten times the rows": lambda: relative(
         "our standard two-way",
-        clustered("id + t", panels.panel(625_000)),
-        clustered("id + t", standard()),
+        clustered(TWO_WAY, panels.panel(625_000)),
+        clustered(TWO_WAY, standard()),
     ),
+    "GMM, ten times the entities": lambda: relative(
+        "our system GMM",
+        gmm("blundell_bond", panels.dynamic(200_000)),
+        gmm("blundell_bond", panels.dynamic()),
+    ),
+    "within, beside the floor": floor,
+    "two-way, peak extra memory": memory,
+    "GMM, 500,000 x 10, memory": dynamic_memory,
     "import": importing,
-    "shuffled rows": lambda: absorbing(
-        "id + t", standard().sample(frac=1, random_state=0)
-    ),
-    "text keys": lambda: absorbing(
-        "id + t", with_column(id=lambda d: "firm " + d["id"].astype(str))
-    ),
-    "50-level categorical": lambda: absorbing(
-        "id + t",
-        with_column(g=lambda d: "g" + ((d["x0"] * 1e6).astype(int) % 50).astype(str)),
-        X + " + g",
-    ),
-    "100 regressors": lambda: absorbing(
-        "id + t", panels.panel(count=100), panels.regressors(100)
-    ),
-    "long, 50 x 20,000": lambda: absorbing("id + t", panels.panel(50, 20_000)),
-    "square, 2,000 x 2,000": lambda: absorbing("id + t", panels.panel(2000, 2000)),
-    "uneven lengths": lambda: absorbing("id + t", panels.uneven()),
 }
 
 

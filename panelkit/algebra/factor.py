@@ -16,6 +16,7 @@ from .groups import chunks, cross_product
 
 # Cholesky squares the condition number. Above this reciprocal it still keeps 11 digits.
 _WELL_CONDITIONED = 3e-3
+_REMAINING = 0.05  # the least share of any sum of squares that a downdate may leave
 # A column is known to this share of its raw size, and survives the arithmetic to this
 # share of what is left once means are removed.
 STORED, _COMPUTED = 1e-13, 1e-10
@@ -60,13 +61,13 @@ class Factor:
         """Return the factor of ``block @ matrix``."""
         return Factor.of_short(self.r @ matrix)
 
-    def less(self, rows: Floats) -> Factor | None:
-        """Take some rows' cross-products away, unless too little would remain."""
-        if (np.abs(self.r.diagonal()) <= 1e-7 * self.norms).any():
+    def less(self, products: Floats) -> Factor | None:
+        """Take some cross-products away, unless that would lose digits."""
+        if (np.abs(self.r.diagonal()) <= _WELL_CONDITIONED * self.norms).any():
             return None
-        shares = rows @ inverse(self.r)
-        left = np.eye(len(self.r)) - shares.T @ shares
-        if np.linalg.eigvalsh(left)[0] < _WELL_CONDITIONED:
+        whitener = inverse(self.r)
+        left = np.eye(len(self.r)) - whitener.T @ products @ whitener
+        if np.linalg.eigvalsh(left)[0] < _REMAINING:
             return None
         return Factor(np.linalg.cholesky(left).T @ self.r)
 

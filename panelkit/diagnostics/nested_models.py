@@ -112,7 +112,9 @@ def climb_given(panel: Panel, by: str, given: str, both: WithinFit | None) -> La
     within, limit = Rung(both.fit.resid_ss, both.rank), common_effects.LIMIT
     if by in panel.shared:
         return Ladder(
-            "a partitioned frame keeps entities together, not periods", within, lower
+            f"the partitions do not keep each {panel.key_name(by)} together",
+            within,
+            lower,
         )
     if min(panel.levels(given), panel.levels(by) * (1 + len(panel.terms))) > limit:
         reason = (
@@ -152,7 +154,7 @@ def _without(panel: Panel, both: WithinFit, by: str, given: str) -> Rung | None:
 
     between, sums, weight = both.rows.sum(effects)
     left = (Factor(both.factor.r[1:, 1:]) + between).less(
-        sums / np.sqrt(weight)[:, None]
+        sums.T @ (sums / weight[:, None])
     )
     if left is None:
         return None

@@ -6,8 +6,8 @@ import functools
 import io
 import pickle
 import sys
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Hashable
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import cloudpickle
@@ -15,10 +15,13 @@ import dask
 import pandas as pd
 
 from ..errors import PanelError, warn
-from ..sample.shards import Shards, add
+from ..sample.shards import Kept, Shards, add, keeping
+from .shuffle import Shuffle, client_of
 
 T = TypeVar("T")
 U = TypeVar("U")
+
+Steps = tuple[Callable[[Any], Any], ...]
 
 _FAN_IN = 8
 _PATIENCE = 2  # seconds before a progress bar appears
@@ -32,15 +35,31 @@ class Partitions:
     progress: bool | None
     unmatched: bool = False  # whether labels may not tie its rows to the caller's
     repeats: bool = False  # whether a partition's index repeats a label
+    shuffle: Shuffle | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A frame's graph may hold functions that only cloudpickle can store.
-        return _unpack_frame, (
-            cloudpickle.dumps(self.frame),
-            self.progress,
-            self.unmatched,
-            self.repeats,
-        )
+        return _unpack_frame, (cloudpickle.dumps(vars(self)),)
+
+    def select(
+        self, names: Collection[Hashable], shuffle: Shuffle | None = None
+    ) -> Partitions:
+        """Keep some columns and, if asked, bring each group's rows together."""
+        frame = self.frame[[column for column in self.frame.columns if column in names]]
+        if shuffle is None:
+            return replace(self, frame=frame)
+        unmatched = self.repeats or not frame.known_divisions
+        return replace(self, frame=frame, unmatched=unmatched, shuffle=shuffle)
+
+    def pieces(self, kept: Kept) -> list[Any]:
+        """Return a task for each partition. Shuffled ones are reused if they can be."""
+        if self.shuffle is None:
+            return list(self.frame.to_delayed())
+        columns, pieces = kept.items.get(self.shuffle, (None, []))
+        if columns is None or not columns >= set(self.frame.columns):
+            pieces = self.shuffle.kept(self.frame, kept.cleanup, self.compute)
+            kept.items[self.shuffle] = set(self.frame.columns), pieces
+        return list(pieces)
 
     def compute(self, task: Any) -> Any:
         """Run a task on the current client, or else on the local scheduler."""
@@ -54,24 +73,25 @@ class Partitions:
         if not wanted:
             return task.compute()
         patience = 0 if self.progress else _PATIENCE
-        distributed = sys.modules.get("distributed")
-        client = getattr(dask.base.get_scheduler(collections=[task]), "__self__", None)
-        if distributed is None or not isinstance(client, distributed.Client):
+        if (client := client_of(task)) is None:
             from dask.diagnostics import ProgressBar
 
             with ProgressBar(minimum=patience, out=sys.stderr):
                 return task.compute()
-        future = client.compute(task)
+        future, distributed = client.compute(task), sys.modules["distributed"]
         try:
             distributed.wait(future, timeout=patience + 0.01)
         except TimeoutError:
             distributed.progress(future, notebook=False)
             print()
-        return future.result()
+        try:
+            return future.result()
+        finally:
+            future.release()  # which the progress bar would hold on to
 
 
-def _unpack_frame(frame: bytes, *rest: Any) -> Partitions:
-    return Partitions(pickle.loads(frame), *rest)
+def _unpack_frame(fields: bytes) -> Partitions:
+    return Partitions(**pickle.loads(fields))
 
 
 class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
@@ -83,7 +103,7 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
         return super().reducer_override(value)
 
 
-def _pack(steps: tuple[Callable[[Any], Any], ...]) -> bytes:
+def _pack(steps: Steps) -> bytes:
     buffer = io.BytesIO()
     _Packer(buffer).dump(steps)
     return buffer.getvalue()
@@ -92,10 +112,28 @@ def _pack(steps: tuple[Callable[[Any], Any], ...]) -> bytes:
 def _run(packed: bytes, piece: Any, empty: Any = None) -> Any:
     if not len(piece):
         return empty
-    for step in pickle.loads(packed):
+    found = _through(pickle.loads(packed), piece)
+    return empty if found is None else found
+
+
+def _through(steps: Steps, piece: Any) -> Any:
+    for step in steps:
         if (piece := step(piece)) is None:  # no row of the partition is used
-            return empty
+            break
     return piece
+
+
+def _beside(first: Callable[[Any], Any], steps: Steps, piece: Any) -> tuple[Any, Any]:
+    return first(piece), _through(steps, piece)
+
+
+@dataclass(eq=False)
+class _Rider:
+    """A sum that comes along with the next pass, and so needs none of its own."""
+
+    steps: int  # that come before it
+    function: Callable[[Any], Any]
+    total: Any = None
 
 
 def _add_all(*parts: Any) -> Any:
@@ -107,14 +145,14 @@ def _restore(partitions: Partitions, steps: bytes) -> DaskShards[Any]:
 
 
 class DaskShards(Shards[T]):
-    """Nothing is kept between passes: each one starts again from the frame."""
+    """Each pass starts again from the frame, or from its shuffled rows."""
 
     partitioned = True
 
     def __init__(
-        self, partitions: Partitions, steps: tuple[Callable[[Any], Any], ...] = ()
+        self, partitions: Partitions, steps: Steps = (), rider: _Rider | None = None
     ) -> None:
-        self._partitions, self._steps = partitions, steps
+        self._partitions, self._steps, self._rider = partitions, steps, rider
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _restore, (self._partitions, _pack(self._steps))
@@ -128,17 +166,37 @@ class DaskShards(Shards[T]):
 
     def map(self, function: Callable[[T], U]) -> Shards[U]:
         """Add a step to every later pass."""
-        return DaskShards(self._partitions, (*self._steps, function))
+        return DaskShards(self._partitions, (*self._steps, function), self._rider)
+
+    def expecting(self, function: Callable[[T], Any]) -> Shards[T]:
+        """Let the first pass over these shards also make a sum that will be wanted."""
+        return DaskShards(
+            self._partitions, self._steps, _Rider(len(self._steps), function)
+        )
 
     def sum(self, function: Callable[[T], U]) -> U:
         """Make one pass."""
-        packed, run = dask.delayed(_pack((*self._steps, function))), dask.delayed(_run)
-        tasks = [run(packed, part) for part in self._partitions.frame.to_delayed()]
-        while len(tasks) > 1:
-            starts = range(0, len(tasks), _FAN_IN)
-            tasks = [dask.delayed(_add_all)(*tasks[i : i + _FAN_IN]) for i in starts]
-        total: U = self._partitions.compute(tasks[0])
+        rider, steps = self._rider, (*self._steps, function)
+        total: U
+        if rider is not None and steps[rider.steps :] == (rider.function,):
+            total = rider.total = rider.total or self._pass(steps)
+        elif rider is not None and rider.total is None:
+            both = functools.partial(_beside, rider.function, steps[rider.steps :])
+            rider.total, total = self._pass((*steps[: rider.steps], both))
+        else:
+            total = self._pass(steps)
         return total
+
+    def _pass(self, steps: Steps) -> Any:
+        packed, run = dask.delayed(_pack(steps)), dask.delayed(_run)
+        with keeping() as kept:
+            tasks = [run(packed, part) for part in self._partitions.pieces(kept)]
+            while len(tasks) > 1:
+                starts = range(0, len(tasks), _FAN_IN)
+                tasks = [
+                    dask.delayed(_add_all)(*tasks[i : i + _FAN_IN]) for i in starts
+                ]
+            return self._partitions.compute(tasks[0])
 
     def rows(self, function: Callable[[T], Any], names: str | list[str]) -> Any:
         """Return a lazy Dask Series or DataFrame."""
@@ -154,6 +212,6 @@ class DaskShards(Shards[T]):
                 "a column, fit on frame.shuffle(entity).reset_index()."
             )
         run = functools.partial(_run, _pack((*self._steps, function)), empty=meta)
-        return self._partitions.frame.map_partitions(
-            run, meta=meta, enforce_metadata=False
-        )
+        frame, shuffle = self._partitions.frame, self._partitions.shuffle
+        frame = frame if shuffle is None else shuffle.applied(frame)
+        return frame.map_partitions(run, meta=meta, enforce_metadata=False)

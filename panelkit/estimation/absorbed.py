@@ -10,6 +10,7 @@ import numpy as np
 
 from ..algebra import Bools, Floats
 from ..algebra.absorb import MinorEffects
+from ..algebra.factor import Factor
 
 
 class Slopes(NamedTuple):
@@ -27,6 +28,7 @@ class Absorption:
     rank: int
     minor: MinorEffects | None
     slopes: dict[tuple[str, int], Slopes] = field(default_factory=dict)  # key, variable
+    factor: Factor | None = None  # of what they leave of [X | y], if that came free
 
     @property
     def noise(self) -> Floats | float:

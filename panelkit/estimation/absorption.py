@@ -10,6 +10,7 @@ import numpy as np
 from ..algebra import Floats
 from ..algebra.absorb import MinorEffects, Schur, Tallies
 from ..algebra.crosstabs import Matrix, crosstab
+from ..algebra.factor import Factor
 from ..algebra.groups import Effects, subtract_all
 from ..sample.panel import Panel
 from ..sample.shards import Shards
@@ -41,18 +42,37 @@ def absorb(panel: Panel, keys: Sequence[str]) -> tuple[Shards[Transformed], Abso
         groups = [sample.keys[key].groups for key in minors]
         return Tallies.of(block[:, 1:], pair[1], groups, sample.weights)
 
-    tabulated, apart = swept.map(tabulate), panel.shards.partitioned
-    if shared is None:
-        schur = tabulated.sum(
-            lambda pair: Schur.of(tally(pair), pair[0].means.weight, apart)
+    def equations(pair: tuple[Swept, list[Matrix]]) -> tuple[Schur, Factor | None]:
+        shard, weights = pair[0], pair[0].sample.weights
+        schur = Schur.of(tally(pair), shard.means.weight, formed=apart)
+        if not apart:
+            return schur, None
+        data = shard.block[:, 1:]
+        return schur, Factor.of(
+            data if weights is None else weigh(data.copy("F"), weights)
         )
+
+    tabulated, apart, before = swept.map(tabulate), panel.shards.partitioned, None
+    if shared is None:
+        schur, before = tabulated.sum(equations)
     else:  # the major groups span shards too, so only their tables add up
         sums = tabulated.sum(tally)
         schur, tables = Schur.of(sums, shared.weight), list(sums.tables)
         tabulated = swept.map(lambda shard: (shard, tables))
     minor = schur.solve()
     rows = tabulated.map(lambda pair: _remove(*pair, major, minors, minor))
-    return rows, Absorption((major, *minors), panel.levels(major) + minor.rank, minor)
+    rank, factor = (
+        panel.levels(major) + minor.rank,
+        None if before is None else _downdated(before, schur, minor),
+    )
+    return rows, Absorption((major, *minors), rank, minor, factor=factor)
+
+
+def _downdated(swept: Factor, schur: Schur, minor: MinorEffects) -> Factor | None:
+    """Derive the factor of what the minor effects leave, which saves Dask a pass."""
+    effects = minor.values
+    explained = effects.T @ (2 * schur.rhs - schur.matrix @ effects)
+    return swept.less((explained + explained.T) / 2)
 
 
 def _precedence(panel: Panel, key: str) -> float:

@@ -5,6 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+from scipy.linalg import block_diag
+
 from ..algebra import Floats
 from ..algebra.factor import Factor, LeastSquares, least_squares
 from ..algebra.groups import Means
@@ -24,7 +27,10 @@ def within(panel: Panel, keys: Sequence[str]) -> Regression:
     """Remove fixed effects. With a constant, the grand means are added back."""
     layout = panel_layout(panel)
     rows, absorption = absorb(panel, keys)
-    factor = rows.sum(lambda shard: Factor.of(shard.block))
+    if absorption.factor is None:
+        factor = rows.sum(lambda shard: Factor.of(shard.block))
+    else:
+        factor = Factor(block_diag(np.sqrt(panel.moments.weight), absorption.factor.r))
     titles = {effect.key: effect.title for effect in panel.recipe.effects}
     names = in_words([titles.get(key) or panel.key_name(key) for key in keys])
     flat = f"is absorbed by the {names} effects"

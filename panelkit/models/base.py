@@ -6,7 +6,7 @@ results.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, Unpack
 
@@ -21,7 +21,7 @@ from ..frame.source import is_partitioned
 from ..inference.conventions import POOLED_WITHIN_RANDOM, SMALL_SAMPLE, CovarianceSpec
 from ..options import Data, KeyOptions, SampleOptions, keywords, spelt_out
 from ..sample.build import Request, build_panel
-from ..sample.clusters import names_columns
+from ..sample.clusters import Role, names_columns
 from ..sample.panel import Panel
 
 _EFFECT_OPTIONS = ("entity_effects", "time_effects", "other_effects", "effects")
@@ -85,7 +85,7 @@ class SingleEquation(Model, ModelSpellings):
     _takes_instruments: ClassVar[bool] = False
     _takes_effects: ClassVar[bool] = False
     _drop_absorbed = _weighted = _instrumented = False
-    _read_dask: Callable[[], Panel] | None = None
+    _read_dask: Callable[[Sequence[str]], Panel] | None = None
 
     def __init__(self, dependent: Any, exog: Any = None, **options: Any) -> None:
         if not isinstance(getattr(dependent, "index", None), pd.Index):
@@ -179,19 +179,29 @@ class SingleEquation(Model, ModelSpellings):
     def _panel(self) -> Panel:
         """A Dask frame is first read here, once `fit` has checked its options."""
         assert self._read_dask is not None
-        return self._complete(self._read_dask())
+        return self._complete(self._read_dask(()))
 
     def _sample(self, spec: CovarianceSpec) -> Panel:
         """Return the panel, with the keys that the covariance needs."""
-        if self._read_dask is not None and not all(map(names_columns, spec.clusters)):
-            raise PanelError("With a Dask frame, give clusters as column names.")
-        if self._read_dask is not None and spec.kind in SMALL_SAMPLE:
-            raise PanelError(
-                f"{spec.word} needs the rows in memory, not in a Dask frame."
-            )
+        if self._read_dask is not None:
+            names = _dask_clusters(spec)
+            if "_panel" not in vars(self):
+                self._panel = self._complete(self._read_dask(names))
         for key in spec.keys:
             self._panel.require(key, spec.word)
         return self._panel.clustered(spec.clusters)
+
+
+def _dask_clusters(spec: CovarianceSpec) -> list[str]:
+    """Refuse a covariance that Dask cannot give, and name the clusters' columns."""
+    if not all(map(names_columns, spec.clusters)):
+        raise PanelError("With a Dask frame, give clusters as column names.")
+    if spec.kind in SMALL_SAMPLE:
+        raise PanelError(f"{spec.word} needs the rows in memory, not in a Dask frame.")
+    listed = (
+        each if isinstance(each, list | tuple) else [each] for each in spec.clusters
+    )
+    return [name for names in listed for name in names if not isinstance(name, Role)]
 
 
 class ByOptions(SampleOptions, total=False):

@@ -12,6 +12,7 @@ from ..inference.fit import infer
 from ..options import CovarianceOptions, spelt_out
 from ..report.content import named
 from ..results.between import BetweenResults
+from ..sample.shards import keeping
 from .base import ByKey
 
 
@@ -27,6 +28,7 @@ class BetweenOLS(ByKey):
         "It regresses group means: choose the groups with by='entity' or by='time'."
     )
 
+    @keeping()
     @spelt_out(CovarianceOptions)
     def fit(
         self, *, reweight: bool = False, **options: Unpack[CovarianceOptions]

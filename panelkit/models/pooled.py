@@ -9,6 +9,7 @@ from ..estimation.solver import solve
 from ..inference.fit import infer
 from ..options import CovarianceOptions, spelt_out
 from ..results.single import PanelResults
+from ..sample.shards import keeping
 from .base import SingleEquation
 
 
@@ -28,6 +29,7 @@ class PooledOLS(SingleEquation):
     _keys = ()
     _runs_on_dask = _has_leverages = _takes_instruments = True
 
+    @keeping()
     @spelt_out(CovarianceOptions)
     def fit(self, **options: Unpack[CovarianceOptions]) -> PanelResults:
         """Estimate the model.

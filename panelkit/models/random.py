@@ -29,6 +29,7 @@ from ..options import CovarianceOptions, Data, SampleOptions, spelt_out
 from ..report.content import named
 from ..results.random import ErrorStructure, RandomEffectsResults
 from ..sample.build import Request
+from ..sample.shards import keeping
 from .base import SingleEquation
 
 _METHODS = {
@@ -94,6 +95,7 @@ class RandomEffects(SingleEquation):
                 "use one-way."
             )
 
+    @keeping()
     @spelt_out(CovarianceOptions)
     def fit(
         self,

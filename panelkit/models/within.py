@@ -18,6 +18,7 @@ from ..results.fixed import FixedEffectsResults
 from ..sample.build import Request
 from ..sample.effects import marked_title
 from ..sample.panel import Panel
+from ..sample.shards import keeping
 from .base import SingleEquation
 
 _ALGORITHMS = ("use_lsdv", "use_lsmr", "low_memory")
@@ -89,6 +90,7 @@ class PanelOLS(SingleEquation):
             singletons=flag("singletons", options.get("singletons", True)),
         )
 
+    @keeping()
     @spelt_out(CovarianceOptions, last=_ALGORITHMS)
     def fit(
         self,

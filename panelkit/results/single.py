@@ -39,7 +39,7 @@ from ..options import Labels, Rules, Seed
 from ..report.content import R2, Content, Grid, count, facts, figure, fixed
 from ..sample.panel import Panel
 from ..sample.rows import Sample
-from ..sample.shards import Shards
+from ..sample.shards import Shards, keeping
 from .estimates import Estimates
 from .instruments import InstrumentResults
 from .intervals import Band, IntervalKind, not_classical
@@ -252,6 +252,7 @@ class PanelResults(PanelSpellings, InstrumentResults, Estimates):
         return wild_bootstrap(self._fit, rules, draws, weights, seed)
 
     @cached_property
+    @keeping()
     def poolability(self) -> Poolability:
         """The tests of equal slopes, equal intercepts and both."""
         fit = self._fit
@@ -462,6 +463,7 @@ class PanelResults(PanelSpellings, InstrumentResults, Estimates):
     def _extra_grids(self) -> list[Grid]:
         return []
 
+    @keeping()
     def _describe(
         self,
         alpha: float = 0.05,

@@ -40,7 +40,8 @@ class Moments(NamedTuple):
     shared_counts: dict[str, Ints]  # the rows of each group that spans shards
 
 
-def _moments(sample: Sample) -> Moments:
+def moments_of(sample: Sample) -> Moments:
+    """Total one shard's rows."""
     block, weights, keys = sample.block, sample.weights, sample.keys.items()
     return Moments(
         len(block),
@@ -99,7 +100,7 @@ class Panel:
     @cached_property
     def moments(self) -> Moments:
         """Totals over all the rows."""
-        return self.shards.sum(_moments)
+        return self.shards.sum(moments_of)
 
     @property
     def nobs(self) -> int:

@@ -6,8 +6,10 @@ memory there is one piece. A partitioned panel has many, and runs the same funct
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any, Generic, TypeVar
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import pandas as pd
 
@@ -48,6 +50,29 @@ class Shards(Generic[T]):
     def rows(self, function: Callable[[T], Any], names: str | list[str]) -> Any:
         """Return row-level output: a named Series, or a frame with these columns."""
         return function(self._only)
+
+
+class Kept(NamedTuple):
+    """What partitioned shards hold on to between passes."""
+
+    items: dict[object, Any]
+    cleanup: ExitStack
+
+
+_KEPT: ContextVar[Kept | None] = ContextVar("kept", default=None)
+
+
+@contextmanager
+def keeping() -> Iterator[Kept]:
+    """Let shuffled rows serve all the passes of a task, and free them when it ends."""
+    if (outer := _KEPT.get()) is not None:
+        yield outer
+        return
+    with ExitStack() as cleanup:
+        kept = Kept({}, cleanup)
+        cleanup.callback(kept.items.clear)
+        cleanup.callback(_KEPT.reset, _KEPT.set(kept))
+        yield kept
 
 
 class _Deferred(Shards[T]):

@@ -17,6 +17,7 @@ from ..report.content import Content, Grid, Row, verbatim
 from ..report.table import Table
 from ..results.estimates import profile_of
 from ..results.rows import Patterns
+from ..sample.shards import keeping
 from .selection import (
     Column,
     Heading,
@@ -108,6 +109,7 @@ def _header(headings: list[Heading]) -> list[tuple[str, ...]]:
     return list(zip([""] * depth, *columns, strict=True))
 
 
+@keeping()
 def compare(
     results: Any,
     *,

@@ -10,7 +10,7 @@ import pytest
 
 import panelkit as pk
 
-from ..dense import FORMULA, KEYS, close, make_panel, same_fit, values
+from ..dense import FORMULA, KEYS, close, make_panel, needs, same_fit, values
 
 dask = pytest.importorskip("dask")
 dd = pytest.importorskip("dask.dataframe")
@@ -18,6 +18,7 @@ dd = pytest.importorskip("dask.dataframe")
 DATA = make_panel(30, 10, keep=0.85, seed=2).reset_index()
 DATA.loc[DATA["firm"] > 8, "g"] = DATA["g"].replace("a", "b")  # the base level is rare
 DATA["batch"] = np.random.default_rng(0).integers(25, size=len(DATA))
+IV = "y ~ z + [x ~ v + w]"
 RICH = "y ~ x * g + I(z**2) + log(w)"
 
 
@@ -60,9 +61,13 @@ MODELS = [
     (FORMULA, {"model": "between", "by": "time"}),
     (RICH, {"model": "random"}),
     (FORMULA, {"model": "random", "effects": "time"}),
+    (IV, {"model": "pooled"}),
+    (IV, {"model": "twoway", "cluster": "firm"}),
+    (IV, {"model": "between"}),
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("how", "weights"), [("with empty", "w"), ("scattered", None)])
 @pytest.mark.parametrize(("formula", "options"), MODELS)
 def test_models_and_their_summaries(formula, options, how, weights):
@@ -169,7 +174,7 @@ def test_grouped_frames_are_not_shuffled_and_passes_are_few(monkeypatch):
     frame = dd.from_map(read, range(3), meta=DATA[:0])
     monkeypatch.setattr(dd.DataFrame, "shuffle", None)
     pk.fit(FORMULA, frame, "twoway", cluster="firm", **KEYS)
-    assert reads.count(0) <= 6
+    assert reads.count(0) == 3
 
 
 @pytest.mark.parametrize(
@@ -179,7 +184,23 @@ def test_grouped_frames_are_not_shuffled_and_passes_are_few(monkeypatch):
         ("y ~ I(x - x.mean())", {}, "may depend on other rows"),
         ("y ~ np.isin(firm, sector)", {}, "may depend on other rows"),
         ("y ~ log(xx)", {}, "Did you mean 'x'"),
-        ("y ~ x | firm + g", {}, "only entity and time"),
+        ("y ~ x | firm[z]", {}, "in memory"),
+        ("y ~ x | firm + pd.qcut(z, 3)", {}, "other rows"),
+        ("y ~ x | firm + gg", {}, "gg"),
+        (FORMULA, {"other_effects": DATA["g"]}, "in the formula"),
+        (FORMULA, {"cluster": "gg"}, "gg"),
+        (FORMULA, {"cluster": "firm", "cov_type": "CR2"}, "in memory"),
+        (FORMULA, {"cov_type": "pcse"}, "in memory"),
+        *(
+            (FORMULA, {"model": model, **needs(model)}, "in memory")
+            for model in [
+                "cce",
+                "random_coefficients",
+                "hausman_taylor",
+                "arellano_bond",
+                "blundell_bond",
+            ]
+        ),
         ("y ~ xx", {}, "Did you mean 'x'"),
         (FORMULA, {"model": "mean_group"}, "in memory"),
         (FORMULA, {"model": "sur"}, "in memory"),
@@ -226,6 +247,7 @@ def slowly(piece):
     return piece
 
 
+@pytest.mark.slow
 def test_a_real_cluster_that_loses_a_worker():
     distributed = pytest.importorskip("distributed")
     expected = pk.fit(RICH, DATA, "twoway", cluster="firm", **KEYS)
@@ -246,6 +268,10 @@ def test_a_real_cluster_that_loses_a_worker():
             pk.fit(RICH, frame, "twoway", cluster="firm", progress=True, **KEYS),
             expected,
         )
+        deadline = time.monotonic() + 20
+        while client.who_has() and time.monotonic() < deadline:
+            time.sleep(0.05)
+        assert not client.who_has()  # the shuffled rows were released
         model = pk.PanelOLS.from_formula(RICH + " | firm + year", frame, **KEYS)
         model.fit()  # so that the loss falls in the estimation passes
         victim, fitted = cluster.workers[0], []
@@ -283,3 +309,92 @@ def test_text_is_judged_over_all_partitions(panel):
         same_fit(*(pk.fit("y ~ g", d, "pooled", **options) for d in (frame, flat)))
     with pytest.raises(pk.PanelError, match="mostly looks like numbers"):
         pk.fit("y ~ x", frame.astype({"x": str}), **KEYS)
+
+
+@pytest.mark.parametrize("how", ["by entity", "scattered"])
+@pytest.mark.parametrize(
+    ("effects", "keys"),
+    [
+        ("firm + batch + year", KEYS),
+        ("batch + g:year", KEYS),
+        ("firm + sector + batch", KEYS),
+        ("g + firm + batch", {}),
+        ("g:sector + batch", {}),
+        ("batch + year", {"entity": "firm"}),
+    ],
+)
+def test_any_effects(how, effects, keys):
+    formula = f"y ~ x + z | {effects}"
+    res, expected = (
+        pk.fit(formula, frame, weights="w", cluster="batch", **keys)
+        for frame in (partitions(DATA, how), DATA)
+    )
+    same_fit(res, expected)
+    assert (
+        res.summary(poolability=False).as_text()
+        == expected.summary(poolability=False).as_text()
+    )
+    assert "H_beta" in res.summary.as_text()
+    new = DATA[::7]
+    close(res.predict(data=new, effects=True), expected.predict(data=new, effects=True))
+
+
+def test_sparse_equations_add_up(monkeypatch):
+    from panelkit.algebra import absorb
+
+    expected = pk.fit(FORMULA + " | firm + batch + year", DATA, **KEYS)
+    monkeypatch.setattr(absorb, "DENSE_LEVELS", 1)
+    same_fit(both("by entity", FORMULA + " | firm + batch + year")[0], expected)
+
+
+@pytest.mark.filterwarnings("ignore:The firm variance")
+@pytest.mark.parametrize("method", ["g2sls", "ec2sls"])
+def test_random_effects_with_instruments(method):
+    res, expected = both(
+        "by entity", IV, model="random", iv_method=method, cluster="firm"
+    )
+    same_fit(res, expected)
+    assert res.as_text() == expected.as_text()
+
+
+@pytest.mark.filterwarnings("ignore:Dropped")
+@pytest.mark.parametrize("room", [0, 1e9])
+@pytest.mark.parametrize("formula", [FORMULA, "y ~ lag(x)"])
+def test_a_scattered_frame_is_shuffled_once(monkeypatch, tmp_path, room, formula):
+    from panelkit.distributed import shuffle
+
+    reads = []
+
+    def read(k, _):  # Dask would take another test's function for this one
+        reads.append(k)
+        return DATA[k::3]
+
+    monkeypatch.setattr(shuffle, "_IN_MEMORY", room)
+    frame = dd.from_map(read, range(3), args=[str(tmp_path)], meta=DATA[:0])
+    with dask.config.set(temporary_directory=str(tmp_path)):
+        res = pk.fit(formula, frame, "twoway", cluster="sector", **KEYS)
+        assert reads.count(0) == 2  # to find that it is scattered, and to shuffle it
+        text = res.summary.as_text()
+    assert reads.count(0) == 3
+    assert not list(tmp_path.iterdir())
+    assert "H_beta" in text
+    same_fit(res, pk.fit(formula, DATA, "twoway", cluster="sector", **KEYS))
+
+
+@pytest.mark.parametrize(
+    "work",
+    [
+        lambda res: res.marginal_effects(),
+        lambda res: res.wild_bootstrap("x = 0"),
+        lambda res: res.predict(interval="confidence"),
+        pk.pesaran_yamagata,
+        pk.groupwise_heteroskedasticity,
+    ],
+)
+def test_what_needs_the_rows_is_refused_without_a_pass(monkeypatch, work):
+    from panelkit.distributed.shards import Partitions
+
+    res = both("by entity", cluster="firm")[0]
+    monkeypatch.setattr(Partitions, "compute", None)
+    with pytest.raises(pk.PanelError, match="in memory"):
+        work(res)

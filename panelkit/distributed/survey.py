@@ -1,0 +1,138 @@
+"""The first look at a Dask frame: its keys, its levels and its count of rows."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..errors import PanelError
+from ..formula.contrasts import Shape
+from ..formula.scope import Scope
+from ..frame.keys import as_they_look, check_keys, find_keys
+from ..frame.labels import Coded
+from ..frame.source import Source
+from ..frame.timeline import Timeline
+from ..sample.build import Request, mask_rows
+from ..sample.effects import Effect
+from ..sample.mask import RowMask, shifter
+from ..sample.rows import Dropped
+from .labels import Distinct, Levels, hashes_of, uncategorised
+
+
+class Survey(NamedTuple):
+    """What the keys and effects tell, before any row is dropped."""
+
+    rows: int
+    distinct: dict[str, Distinct]  # of each key that partitions might keep whole
+    folded: Distinct | None  # entity names, as they look
+    periods: Levels | None
+    repeats: int  # partitions whose index repeats a label
+
+
+class Census(NamedTuple):
+    """What the rows that remain tell."""
+
+    dropped: Dropped
+    weight: float
+    shared: dict[str, Levels]  # of the keys whose groups span partitions
+    levels: dict[str, Levels]  # of the categorical factors
+    shapes: list[dict[str, Shape]]
+    text: dict[str, dict[Hashable, int]]
+
+
+@dataclass(frozen=True, eq=False)
+class Reader:
+    """Runs the in-memory design step on a partition."""
+
+    request: Request
+    scope: Scope
+    timeline: Timeline
+    effects: tuple[Effect, ...]
+    roles: frozenset[str]  # the keys that the frame itself has
+    home: str | None = None  # the key that partitions keep whole, once that is known
+
+    @property
+    def candidates(self) -> list[str]:
+        """The keys that could be kept whole. With a time key, only the entity can."""
+        names = self.timeline.names
+        others = [] if "time" in names else [effect.key for effect in self.effects]
+        return list(dict.fromkeys(["entity"] * ("entity" in names) + others))
+
+    def _keys(self, source: Source) -> dict[str, Coded]:
+        keys = find_keys(source, self.request.entity, self.request.time)
+        if keys.keys() != self.roles:
+            raise PanelError(
+                "The partitions' index is not the one that the Dask frame declares. "
+                "Name the keys with entity= and time=."
+            )
+        return keys
+
+    def groupings(self, piece: pd.DataFrame) -> dict[str, Coded]:
+        """Code the keys, and the effects that could be kept whole."""
+        source = Source(piece)
+        keys = self._keys(source)
+        mask = RowMask(
+            source, self.scope, shifter(keys, lambda: self.timeline.calendar)
+        )
+        mask.add_effects([each for each in self.effects if each.key in self.candidates])
+        return keys | mask.keys
+
+    def mask(self, piece: pd.DataFrame) -> tuple[RowMask, Any]:
+        """Evaluate the formula. Also return the raw weights."""
+        source = Source(piece)
+        keys = self._keys(source)
+        check_keys(keys)
+        return mask_rows(
+            self.request, source, self.scope, keys, self.timeline, self.effects
+        )
+
+    def survey(
+        self, piece: pd.DataFrame, keys: dict[str, Coded] | None = None
+    ) -> Survey:
+        """Read the keys."""
+        keys = self.groupings(piece) if keys is None else keys
+        used = {key: uncategorised(keys[key].used) for key in self.candidates}
+        time, folded = keys.get("time"), None
+        if "entity" in used and used["entity"].inferred_type == "string":
+            folded = Distinct.of(as_they_look(used["entity"]).unique())
+        periods = Levels.of(time, time.used) if time and len(time.used) else None
+        distinct = {key: Distinct.of(labels) for key, labels in used.items()}
+        return Survey(len(piece), distinct, folded, periods, not piece.index.is_unique)
+
+    def census(self, piece: pd.DataFrame) -> Census:
+        """Count the rows that remain, and list their levels."""
+        return self._census(*self.mask(piece))
+
+    def both(self, piece: pd.DataFrame) -> tuple[Survey, Census]:
+        """Do both at once, where the second does not depend on the first."""
+        mask, weights = self.mask(piece)
+        return self.survey(piece, mask.keys), self._census(mask, weights)
+
+    def _census(self, mask: RowMask, weights: Any) -> Census:
+        dropped, rows = mask.dropped, mask.rows
+        if not dropped.used:
+            return Census(dropped, 0.0, {}, {}, [], mask.text_counts())
+        shapes = mask.shapes(self.request.formula)
+        levels = {
+            factor: Levels.of(mask.labels(factor), shape.levels)
+            for factor, shape in shapes.items()
+            if shape.levels is not None
+        }
+        shared = {
+            key: Levels.of(coded, coded.key(rows).labels)
+            for key, coded in mask.keys.items()
+            if key != self.home
+        }
+        weight = 0.0 if weights is None else float(weights[mask.keep].sum())
+        bare = {factor: replace(shape, levels=None) for factor, shape in shapes.items()}
+        return Census(dropped, weight, shared, levels, [bare], mask.text_counts())
+
+    def home_hashes(self, piece: pd.DataFrame) -> Any:
+        """Give each row a number that its whole group shares."""
+        assert self.home is not None
+        coded = self.groupings(piece)[self.home]
+        return np.append(hashes_of(coded.labels), np.uint64(0))[coded.codes]
