@@ -31,6 +31,7 @@ FIRMS = 200_000
 X = panels.regressors()
 FORMULAS = {"two-way": f"y ~ {X} | id + t", "worker-firm": f"y ~ {X} | id + firm + t"}
 LAYOUTS = ("grouped", "scattered")
+CASES = [(model, layout) for model in FORMULAS for layout in LAYOUTS]
 
 
 def block(part, model):
@@ -92,7 +93,7 @@ def by_hdfe_stream(folder, model):
             fixef_rm="none",
             verbose=False,
         )
-        return np.array([res.coef(), res.se()])
+        return np.array([res.beta, res.se])
 
 
 def timed(work, folder, model, answers):
@@ -153,9 +154,10 @@ def beside_peer(model, layout):
 
 
 def huge(model, layout):
+    schedulers = {"threads": by_dask, "2 workers": by_cluster}
     with files(100, model, layout) as folder:
-        for name, work in {"threads": by_dask, "2 workers": by_cluster}.items():
-            seconds, size, (slopes, errors) = apart(work, folder, model)
+        for name in list(schedulers)[: 1 + (layout == "scattered")]:
+            seconds, size, (slopes, errors) = apart(schedulers[name], folder, model)
             assert (np.abs(slopes - 1) < 5 * errors).all()  # as the data were generated
             print(f"100M {model}, {layout}, {name}: {seconds:.0f} s, {size:.2f} GiB")
 
@@ -165,10 +167,10 @@ def main():
     wanted = sys.argv[1:] or ["memory", "peer", "huge"]
     for layout in LAYOUTS * ("memory" in wanted):
         beside_memory(layout)
-    for name, measure in {"peer": beside_peer, "huge": huge}.items():
-        for model in list(FORMULAS) * (name in wanted):
-            for layout in LAYOUTS:
-                measure(model, layout)
+    for model, layout in CASES * ("peer" in wanted):
+        beside_peer(model, layout)
+    for model, layout in CASES[:3] * ("huge" in wanted):
+        huge(model, layout)
 
 
 if __name__ == "__main__":

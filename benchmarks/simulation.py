@@ -1,8 +1,9 @@
-"""How often each test rejects a true null, and how often clustered intervals cover.
+"""How often tests reject, intervals cover, and `diagnose` finds the true model.
 
-python benchmarks/simulation.py [replications]
+python benchmarks/simulation.py [replications] [size] [clusters] [slopes] [diagnose]
 """
 
+import re
 import sys
 import warnings
 
@@ -12,11 +13,16 @@ import pandas as pd
 import panelkit as pk
 
 FORMULA = "y ~ x + z"
-SHAPES = [(10, 20), (50, 10), (200, 5)]
+SHAPES = {f"N={n}, T={t}": (n, t) for n, t in [(10, 20), (50, 10), (200, 5)]}
 
 
-def draw(rng, entities, periods, effect=0.0, persistence=0.0):
-    """Regressors have an entity part. Errors are normal, with AR(1) if asked."""
+def draw(
+    rng, entities, periods, effect=0.0, persistence=0.0, spread=0.0, unequal=False
+):
+    """Regressors have an entity part. Errors are normal, with AR(1) if asked.
+
+    ``spread`` is that of the slope on x, and ``unequal`` varies the errors' scale.
+    """
 
     def series():
         values = rng.normal(size=(entities, periods))
@@ -28,51 +34,121 @@ def draw(rng, entities, periods, effect=0.0, persistence=0.0):
         return values
 
     x, z = (series() + rng.normal(size=(entities, 1)) for _ in range(2))
-    y = x - z + effect * rng.normal(size=(entities, 1)) + series()
+    slope = 1 + spread * rng.normal(size=(entities, 1))
+    scale = np.exp(0.5 * unequal * rng.normal(size=(entities, 1)))
+    y = slope * x - z + effect * rng.normal(size=(entities, 1)) + scale * series()
     index = pd.MultiIndex.from_product(
         [range(entities), range(periods)], names=["id", "t"]
     )
     return pd.DataFrame({"y": y.ravel(), "x": x.ravel(), "z": z.ravel()}, index)
 
 
-def replicate(rng, shape):
+def size(rng, shape):
     pooled = pk.fit(FORMULA, draw(rng, *shape), "pooled")
     data = draw(rng, *shape, effect=1)
-    fe, re = pk.fit(FORMULA, data), pk.fit(FORMULA, data, "random")
+    fe, gls = pk.fit(FORMULA, data), pk.fit(FORMULA, data, "random")
     tests = {
         "H_beta": pooled.poolability.h_beta,
         "H_alpha": pooled.poolability.h_alpha,
         "H_gamma": pooled.poolability.h_gamma,
         "Breusch-Pagan": pk.breusch_pagan(pooled),
         "Honda": pk.honda(pooled),
-        "Hausman": pk.hausman(fe, re),
-        "Hausman, robust": pk.hausman(fe, re, robust=True),
+        "Hausman": pk.hausman(fe, gls),
+        "Hausman, robust": pk.hausman(fe, gls, robust=True),
+        "Hausman, jackknife": pk.hausman(fe, gls, robust="CR3"),
+        "Groupwise variances": pk.groupwise_heteroskedasticity(fe),
         "Pesaran CD": pk.pesaran_cd(fe),
         "Wooldridge": pk.wooldridge_serial(fe),
     }
-    row = {f"Rejects: {name}": test.pval < 0.05 for name, test in tests.items()}
-    model = pk.PanelOLS.from_formula(FORMULA + " | id", draw(rng, *shape, 1, 0.7))
+    return {name: test.pval < 0.05 for name, test in tests.items()}
+
+
+def clusters(rng, case):
+    """Unequal clusters run from 3 to 60 rows, and most of them are short."""
+    count, equal = case
+    data = draw(rng, count, 60, 1, 0.7)
+    lengths = np.full(count, 15) if equal else 3 + 57 * np.linspace(0, 1, count) ** 5
+    data = data[data.index.get_level_values("t") < np.repeat(lengths, 60)]
+    model, row = pk.PanelOLS.from_formula(FORMULA + " | id", data), {}
     for name, options in {
-        "clustered, Stata": {"cluster": "id"},
-        "clustered, linearmodels": {"cluster": "id", "convention": "linearmodels"},
         "unadjusted": {},
+        "clustered, linearmodels": {"cluster": "id", "convention": "linearmodels"},
+        "clustered, Stata": {"cluster": "id"},
+        "CR2": {"cluster": "id", "cov_type": "CR2"},
+        "CR3": {"cluster": "id", "cov_type": "CR3"},
     }.items():
         lower, upper = model.fit(**options).conf_int().loc["x"]
-        row[f"Covers: {name}"] = lower < 1 < upper
-    return row
+        row[name] = lower < 1 < upper
+    test = model.fit(cluster="id").wild_bootstrap("x = 1", 999, "webb", rng)
+    return {**row, "wild bootstrap": test.pval > 0.05}
+
+
+def slopes(rng, case):
+    fe = pk.fit(FORMULA, draw(rng, 100, 12, 1, **case))
+    return {
+        "H_beta": fe.poolability.h_beta.pval < 0.05,
+        "Pesaran-Yamagata": pk.pesaran_yamagata(fe).pval < 0.05,
+        "robust Delta": pk.pesaran_yamagata(fe, robust=True).pval < 0.05,
+    }
+
+
+def diagnose(rng, truth):
+    """The errors are persistent and of unequal scale in every case."""
+    effect, spread = truth != "pooled", 0.5 * (truth == "mean_group")
+    data = draw(rng, 100, 12, effect, 0.5, spread, unequal=True)
+    if truth in ("within", "twoway"):
+        data["y"] += data.groupby("id")["x"].transform("mean")
+    if truth == "twoway":
+        data["y"] += rng.normal(size=12)[data.index.get_level_values("t")]
+    call = pk.diagnose(FORMULA, data).suggestion
+    return {"suggested": re.search(rf"model=.{truth}.", call) is not None}
+
+
+ROUGH = {"persistence": 0.7, "unequal": True}
+STUDIES = {
+    size: ("True nulls rejected at 5%", SHAPES),
+    clusters: (
+        "Coverage of 95% intervals",
+        {
+            f"{g} {'equal' if e else 'unequal'}": (g, e)
+            for g in (10, 50)
+            for e in (1, 0)
+        },
+    ),
+    slopes: (
+        "Equal slopes rejected at 5%",
+        {
+            "equal, iid": {},
+            "equal, rough": ROUGH,
+            "unequal, rough": {**ROUGH, "spread": 0.5},
+        },
+    ),
+    diagnose: (
+        "The true model",
+        {m: m for m in ("pooled", "random", "within", "twoway", "mean_group")},
+    ),
+}
 
 
 def main():
     warnings.simplefilter("ignore", pk.PanelWarning)
-    replications = int(sys.argv[1]) if sys.argv[1:] else 10_000
-    rng = np.random.default_rng(0)
-    rates = {
-        f"N={n}, T={t}": pd.DataFrame(
-            replicate(rng, (n, t)) for _ in range(replications)
-        ).mean()
-        for n, t in SHAPES
-    }
-    print((100 * pd.DataFrame(rates)).round(1).to_string())
+    replications, *wanted = sys.argv[1:] or [2000]
+    for study, (title, cases) in STUDIES.items():
+        if not wanted or study.__name__ in wanted:
+            rng = np.random.default_rng(0)
+            rates = {
+                name: pd.DataFrame(
+                    study(rng, case) for _ in range(int(replications))
+                ).mean()
+                for name, case in cases.items()
+            }
+            print(
+                title,
+                (100 * pd.DataFrame(rates)).round(1).to_string(),
+                "",
+                sep="\n",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":

@@ -162,8 +162,12 @@ def gmm(model, data):
 
 
 def dynamic(model):
-    np.in1d = np.isin  # which pydynpd 0.2.2 needs, and numpy has dropped
-    from pydynpd import regression
+    from pydynpd import regression, specification_tests
+
+    # pydynpd 0.2.2 needs in1d, and 1 x 1 arrays as scalars; numpy dropped both.
+    vars(np)["in1d"] = np.isin
+    specification_tests.float = lambda value: np.asarray(value).item()
+    specification_tests.math = np
 
     data = panels.dynamic()
     command = "y L1.y x | gmm(y, 2:.) iv(x)" + " | nolevel" * (model == "arellano_bond")

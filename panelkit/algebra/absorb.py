@@ -14,7 +14,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -24,10 +23,10 @@ from . import Bools, Floats, Ints
 from .conjugate_gradients import Unformed, conjugate_gradients, preconditioner
 from .crosstabs import (
     DENSE_LEVELS,
+    Blocks,
     Matrix,
     connected,
     crosstab,
-    dense,
     overlaps,
     pairs_in,
     scale_rows,
@@ -45,7 +44,7 @@ class Tallies(NamedTuple):
 
     rows: int
     tables: tuple[Matrix, ...]  # of the major factor with each minor one
-    gram: Matrix
+    gram: Blocks
     rhs: Floats
     squares: Floats
 
@@ -80,8 +79,7 @@ def _worth_forming(sums: Tallies) -> bool:
 class Schur:
     """The equations for the minor effects. Those of disjoint major groups add up."""
 
-    spans: tuple[slice, ...]  # each minor factor's levels
-    gram: Matrix  # D'D
+    gram: Blocks  # D'D
     matrix: Matrix  # D'MD
     rhs: Floats  # D'Mz
     squares: Floats  # z'Mz, which the tolerance is a share of
@@ -89,20 +87,21 @@ class Schur:
     @classmethod
     def of(cls, sums: Tallies, major_weight: Floats, formed: bool = False) -> Schur:
         """Set the equations up. Only those that are ``formed`` can be added."""
-        tables = sums.tables
-        edges = np.cumsum([0, *(table.shape[1] for table in tables)])
+        matrix: Blocks | Unformed
         if formed or _worth_forming(sums):
-            matrix: Matrix = sums.gram - overlaps(tables, 1 / major_weight)
-            matrix = sparse.csr_array(matrix) if edges[-1] > DENSE_LEVELS else matrix
+            matrix = sums.gram - overlaps(sums.tables, 1 / major_weight)
         else:
-            links = scale_rows(side_by_side(tables), major_weight**-0.5)
+            links = scale_rows(side_by_side(sums.tables), major_weight**-0.5)
             matrix = Unformed(sums.gram, links)
-        spans = tuple(slice(*edge) for edge in pairwise(edges))
-        return cls(spans, sums.gram, matrix, sums.rhs, sums.squares)
+        return cls(sums.gram, matrix, sums.rhs, sums.squares)
+
+    @property
+    def spans(self) -> tuple[slice, ...]:
+        """Each minor factor's levels."""
+        return self.gram.spans
 
     def __add__(self, other: Schur) -> Schur:
         return Schur(
-            self.spans,
             self.gram + other.gram,
             self.matrix + other.matrix,
             self.rhs + other.rhs,
@@ -112,13 +111,13 @@ class Schur:
     def _components(self, factor: int) -> Ints:
         """Label a factor's levels by its finest components with an earlier one."""
         span = self.spans[factor]
-        partners = [self.gram[earlier][:, span] for earlier in self.spans[:factor]]
+        partners = [self.gram.upper[earlier, factor] for earlier in range(factor)]
         if isinstance(self.matrix, Unformed):
             partners.append(
                 self.matrix.links[:, span] if self.spans[1:] else self.matrix.links
             )
         else:
-            own = self.matrix[span][:, span]
+            own = self.matrix.upper[factor, factor]
             size = own.shape[0]
             partners.append(
                 own + (sparse.identity if sparse.issparse(own) else np.eye)(size)
@@ -156,7 +155,7 @@ class Schur:
         scale = free / np.sqrt(self.gram.diagonal())
         rhs = self.rhs * scale[:, None]
         if len(free) <= DENSE_LEVELS and not isinstance(self.matrix, Unformed):
-            scaled = dense(self.matrix) * scale * scale[:, None]
+            scaled = self.matrix.as_dense() * scale * scale[:, None]
             solution, rank = _solve_dense(scaled, rhs)
         else:
             solution = conjugate_gradients(
@@ -182,19 +181,18 @@ class MinorEffects:
     noise: Floats  # what may remain of each column that the effects absorb
 
 
-def _dummy_gram(minors: list[Groups], weights: Floats | None) -> Matrix:
-    diagonal = sparse.diags_array(np.concatenate([m.totals(weights) for m in minors]))
-    if len(minors) == 1:
-        return sparse.csr_array(diagonal)
-    upper = [
-        [
-            sparse.csr_array(crosstab(a, b, weights) if i < j else (a.size, b.size))
-            for j, b in enumerate(minors)
-        ]
-        for i, a in enumerate(minors)
-    ]
-    above = sparse.bmat(upper)
-    return sparse.csr_array(diagonal + above + above.T)
+def _dummy_gram(minors: list[Groups], weights: Floats | None) -> Blocks:
+    def block(i: int, j: int) -> Matrix:
+        if i != j:
+            return crosstab(minors[i], minors[j], weights)
+        totals = minors[i].totals(weights)
+        return (
+            np.diag(totals)
+            if len(totals) <= 100
+            else sparse.diags_array(totals, format="csr")
+        )
+
+    return Blocks.of([minor.size for minor in minors], block)
 
 
 def pivoted_root(matrix: Floats) -> tuple[Floats, Ints]:

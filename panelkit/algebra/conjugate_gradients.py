@@ -10,7 +10,7 @@ from scipy import sparse
 
 from ..errors import PanelError
 from . import Floats, Ints
-from .crosstabs import Matrix, scale_rows
+from .crosstabs import Blocks, Matrix, scale_rows
 
 _FACTOR_FLOPS = 2e10
 _ORDERING_FLOPS = 3e8  # below this, a better ordering costs more than it saves
@@ -21,7 +21,7 @@ _MAX_STEPS = 20_000
 class Unformed:
     """A complement too full to store, kept as the two terms that define it."""
 
-    gram: Matrix
+    gram: Blocks
     links: Matrix
 
     def __matmul__(self, vectors: Floats) -> Floats:
@@ -40,12 +40,15 @@ class Unformed:
         return np.asarray(self.gram.diagonal() - own)
 
 
-def preconditioner(matrix: Matrix, scale: Floats) -> Callable[[Floats], Floats]:
+def preconditioner(
+    blocks: Blocks | Unformed, scale: Floats
+) -> Callable[[Floats], Floats]:
     """Approximate the scaled matrix's inverse, by its sparse factor or its diagonal."""
     ridge = np.where(scale > 0, 1e-9, 1.0)  # keeps hidden redundancies invertible
-    order, flops = (None, np.inf) if isinstance(matrix, Unformed) else _banded(matrix)
+    matrix = None if isinstance(blocks, Unformed) else blocks.as_sparse()
+    order, flops = (None, np.inf) if matrix is None else _banded(matrix)
     if order is None or flops > _FACTOR_FLOPS:
-        diagonal = (matrix.diagonal() * scale**2 + ridge)[:, None]
+        diagonal = (blocks.diagonal() * scale**2 + ridge)[:, None]
         return lambda residual: residual / diagonal
     from scipy.sparse.linalg import splu
 

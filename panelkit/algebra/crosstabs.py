@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -88,18 +89,73 @@ def side_by_side(tables: Sequence[Matrix]) -> Matrix:
     return sparse.csr_array(sparse.hstack([sparse.csr_array(t) for t in tables]))
 
 
-def overlaps(tables: Sequence[Matrix], weight: Floats) -> Matrix:
-    """Return the `overlap` of tables side by side, each pair in its own best way."""
-    if len(tables) == 1:
-        return overlap(tables[0], weight)
-    blocks = {(i, i): overlap(table, weight) for i, table in enumerate(tables)}
-    for i, j in itertools.combinations(range(len(tables)), 2):
-        a, b = (j, i) if sparse.issparse(tables[j]) else (i, j)
-        blocks[a, b] = tables[a].T @ scale_rows(tables[b], weight)
-        blocks[b, a] = blocks[a, b].T
-    order = range(len(tables))
-    if sum(table.shape[1] for table in tables) <= DENSE_LEVELS:
-        return np.block([[dense(blocks[i, j]) for j in order] for i in order])
-    return sparse.csr_array(
-        sparse.bmat([[sparse.csr_array(blocks[i, j]) for j in order] for i in order])
-    )
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """A symmetric matrix over several factors' levels, as its upper blocks.
+
+    Each is dense or sparse as suits it: firms by years is full, firms by firms is not.
+    """
+
+    spans: tuple[slice, ...]
+    upper: dict[tuple[int, int], Matrix]
+
+    @classmethod
+    def of(cls, sizes: Sequence[int], block: Callable[[int, int], Matrix]) -> Blocks:
+        """Make each block by a function of its row and column."""
+        edges = itertools.pairwise(np.cumsum([0, *sizes]))
+        pairs = itertools.combinations_with_replacement(range(len(sizes)), 2)
+        return cls(
+            tuple(slice(*edge) for edge in edges), {at: block(*at) for at in pairs}
+        )
+
+    def __add__(self, other: Blocks) -> Blocks:
+        return Blocks(
+            self.spans, {at: b + other.upper[at] for at, b in self.upper.items()}
+        )
+
+    def __sub__(self, other: Blocks) -> Blocks:
+        return Blocks(
+            self.spans, {at: b - other.upper[at] for at, b in self.upper.items()}
+        )
+
+    def __matmul__(self, vectors: Floats) -> Floats:
+        product = np.zeros_like(vectors)
+        for (i, j), block in self.upper.items():
+            product[self.spans[i]] += block @ vectors[self.spans[j]]
+            if i != j:
+                product[self.spans[j]] += block.T @ vectors[self.spans[i]]
+        return product
+
+    def diagonal(self) -> Floats:
+        """Return the diagonal."""
+        return np.concatenate(
+            [self.upper[j, j].diagonal() for j in range(len(self.spans))]
+        )
+
+    def _rows(self, kind: Callable[[Matrix], Matrix]) -> list[list[Matrix]]:
+        upper, order = (
+            {at: kind(b) for at, b in self.upper.items()},
+            range(len(self.spans)),
+        )
+        return [
+            [upper[i, j] if i <= j else upper[j, i].T for j in order] for i in order
+        ]
+
+    def as_dense(self) -> Floats:
+        """Assemble the matrix."""
+        return np.block(self._rows(dense))
+
+    def as_sparse(self) -> Matrix:
+        """Assemble it without its zeros."""
+        return sparse.csr_array(sparse.bmat(self._rows(sparse.csr_array)))
+
+
+def overlaps(tables: Sequence[Matrix], weight: Floats) -> Blocks:
+    """Return the `overlap` of tables side by side."""
+
+    def block(i: int, j: int) -> Matrix:
+        if i == j:
+            return overlap(tables[i], weight)
+        return tables[i].T @ scale_rows(tables[j], weight)
+
+    return Blocks.of([table.shape[1] for table in tables], block)

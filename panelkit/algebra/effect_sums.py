@@ -24,7 +24,7 @@ def sum_variances(
     nothing = np.empty((len(major.codes), 0))
     schur = Schur.of(Tallies.of(nothing, tables, minors, weights), weight, formed=True)
     scale = schur.gram.diagonal() ** -0.5
-    root, kept = pivoted_root(dense(schur.matrix) * scale * scale[:, None])
+    root, kept = pivoted_root(schur.matrix.as_dense() * scale * scale[:, None])
     shares = scale_rows(side_by_side(tables), 1 / weight)
     for part in chunks(len(variances) * bool(len(kept)), 2048):
         gap = -dense(shares[places[0][part]])
