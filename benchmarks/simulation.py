@@ -3,7 +3,6 @@
 python benchmarks/simulation.py [replications] [size] [clusters] [slopes] [diagnose]
 """
 
-import re
 import sys
 import warnings
 
@@ -84,7 +83,14 @@ def clusters(rng, case):
 
 
 def slopes(rng, case):
-    fe = pk.fit(FORMULA, draw(rng, 100, 12, 1, **case))
+    options = {name: value for name, value in case.items() if name != "shock"}
+    data = draw(rng, 100, 12, 1, **options)
+    if "shock" in case:  # a common factor drives both x and the errors
+        factor = rng.normal(size=12)
+        shock = np.outer(rng.normal(1, 1, 100), factor).ravel()
+        data["x"] += shock
+        data["y"] += shock + np.outer(rng.normal(1, 1, 100), factor).ravel()
+    fe = pk.fit(FORMULA, data)
     return {
         "H_beta": fe.poolability.h_beta.pval < 0.05,
         "Pesaran-Yamagata": pk.pesaran_yamagata(fe).pval < 0.05,
@@ -93,15 +99,15 @@ def slopes(rng, case):
 
 
 def diagnose(rng, truth):
-    """The errors are persistent and of unequal scale in every case."""
-    effect, spread = truth != "pooled", 0.5 * (truth == "mean_group")
-    data = draw(rng, 100, 12, effect, 0.5, spread, unequal=True)
-    if truth in ("within", "twoway"):
-        data["y"] += data.groupby("id")["x"].transform("mean")
-    if truth == "twoway":
-        data["y"] += rng.normal(size=12)[data.index.get_level_values("t")]
-    call = pk.diagnose(FORMULA, data).suggestion
-    return {"suggested": re.search(rf"model=.{truth}.", call) is not None}
+    effect, spread, row = truth != "pooled", 0.5 * (truth == "mean_group"), {}
+    for errors, options in {"iid errors": {}, "serial and unequal": ROUGH}.items():
+        data = draw(rng, 100, 12, effect, spread=spread, **options)
+        if truth in ("within", "twoway"):
+            data["y"] += data.groupby("id")["x"].transform("mean")
+        if truth == "twoway":
+            data["y"] += rng.normal(size=12)[data.index.get_level_values("t")]
+        row[errors] = f'model="{truth}"' in pk.diagnose(FORMULA, data).suggestion
+    return row
 
 
 ROUGH = {"persistence": 0.7, "unequal": True}
@@ -118,9 +124,12 @@ STUDIES = {
     slopes: (
         "Equal slopes rejected at 5%",
         {
-            "equal, iid": {},
-            "equal, rough": ROUGH,
-            "unequal, rough": {**ROUGH, "spread": 0.5},
+            "iid": {},
+            "serial": {"persistence": 0.7},
+            "unequal": {"unequal": True},
+            "both": ROUGH,
+            "common shock": {"shock": True},
+            "power": {"spread": 0.2},
         },
     ),
     diagnose: (
@@ -132,7 +141,7 @@ STUDIES = {
 
 def main():
     warnings.simplefilter("ignore", pk.PanelWarning)
-    replications, *wanted = sys.argv[1:] or [2000]
+    replications, *wanted = sys.argv[1:] or [1000]
     for study, (title, cases) in STUDIES.items():
         if not wanted or study.__name__ in wanted:
             rng = np.random.default_rng(0)

@@ -11,7 +11,7 @@ release = panelkit.__version__
 extensions = [
     "sphinx.ext.autodoc",
     "sphinx.ext.doctest",
-    "matplotlib.sphinxext.plot_directive",
+    "mathml",
     "numpydoc",
     "run",
 ]
@@ -21,6 +21,4 @@ html_theme = "furo"
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
 doctest_global_setup = "import panelkit as pk"
-plot_include_source = True
-plot_formats = ["png"]
-plot_html_show_source_link = plot_html_show_formats = False
+html_math_renderer = "mathml"

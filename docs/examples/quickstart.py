@@ -1,8 +1,14 @@
-"""Fit Grunfeld's investment data with six solvers, and print their summaries."""
+"""Fit Grunfeld's investment data with six solvers, and print one of the summaries."""
 
 import panelkit as pk
 
 df = pk.datasets.load("grunfeld")
-for model in ["pooled", "within", "twoway", "between", "random", "sur"]:
-    results = pk.fit("inv ~ value + capital", df, model=model)
-    print(results.summary(), end="\n\n")
+formula = "inv ~ value + capital"
+models = ["pooled", "within", "twoway", "between", "random"]
+fits = {model: pk.fit(formula, df, model) for model in models}
+# SUR has an equation for each firm. With common slopes, any one of them shows those.
+fits["sur"] = pk.fit(formula, df, "sur", common=["value", "capital"]).equations[1]
+
+print(pk.compare(fits, drop="Intercept", stats=[], effects=False, poolability=False))
+print()
+print(fits["within"].summary())

@@ -153,8 +153,12 @@ def _common_slopes(found: Findings) -> Advice:
             "whether a weak Hausman test missed such a link; fixed effects are the "
             "safer choice"
         )
+        doubts = [doubt]
+        if found.rejects("serial"):
+            reason = reason.replace("There are", "There seem to be", 1)
+            doubts.append("whether those effects are only the errors' persistence")
         formula = _written(panel, f"C({name})" * timed)
-        return Advice(formula, {"model": "random"}, (reason,), (doubt,))
+        return Advice(formula, {"model": "random"}, (reason,), tuple(doubts))
     if timed:
         return _absorbing(
             found,

@@ -52,7 +52,9 @@ class Naming:
             return self._codes[code]
         if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow):
             power = self._operand(node.right)
-            return self._operand(node.left) + _POWERS.get(power, f"^{power}")
+            base = self._operand(node.left)
+            nested = isinstance(getattr(node.left, "op", None), ast.Pow)
+            return (f"({base})" if nested else base) + _POWERS.get(power, f"^{power}")
         function = unquote(getattr(getattr(node, "func", None), "id", ""))
         if isinstance(node, ast.Call) and function in ("lag", "lead", "diff"):
             variable, periods = shift_arguments(node, function)
@@ -67,6 +69,7 @@ class Naming:
 
     def _operand(self, node: ast.expr) -> str:
         whole = not isinstance(node, ast.BinOp | ast.Compare | ast.UnaryOp)
+        whole = whole or isinstance(getattr(node, "op", None), ast.Pow)
         whole = whole or ast.unparse(node) in self._codes
         return self._expression(node) if whole else f"({self._expression(node)})"
 

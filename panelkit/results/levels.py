@@ -63,7 +63,14 @@ class TermLevels:
 
     def at(self, levels: Sequence[Hashable]) -> list[int]:
         """Find some levels' coefficients. The reference has none."""
-        rows = locate(pd.Index(levels), self.index)
+        dated = isinstance(
+            self.index, pd.DatetimeIndex | pd.PeriodIndex
+        )  # these read text
+        rows = (
+            self.index.get_indexer(levels)
+            if dated
+            else locate(pd.Index(levels), self.index)
+        )
         for level, row in zip(levels, rows, strict=True):
             if row < 0:
                 raise unknown(f"level of {self.term}:", level, list(self.index))

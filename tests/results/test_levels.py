@@ -84,3 +84,9 @@ def test_refusals(panel, formula, name, message):
 def test_levels_that_cannot_be_tested(panel, levels):
     with pytest.raises(pk.PanelError, match="level"):
         pk.fit("y ~ g", panel).joint_test("g", levels)
+
+
+def test_dates_can_be_named_as_text(panel):
+    data = panel.assign(date=pd.to_datetime(values(panel, "year").astype(str)))
+    dated = pk.fit("y ~ C(date)", data).joint_test("date", ["2001-01-01", "2002-01-01"])
+    close(dated.stat, pk.fit("y ~ C(year)", data).joint_test("year", [2001, 2002]).stat)
