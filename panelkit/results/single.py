@@ -5,15 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from ..algebra import Floats
-from ..compat.constructors import with_dummies
-from ..compat.models import ModelSpellings, as_fitted, categories_of
-from ..compat.results import PanelSpellings, design_matrix
+from ..compat.models import ModelSpellings, as_fitted
+from ..compat.results import PanelSpellings
 from ..diagnostics.dynamic import nickell_notes
 from ..diagnostics.poolability import (
     Poolability,
@@ -22,13 +20,12 @@ from ..diagnostics.poolability import (
     unavailable,
     without_verdict,
 )
-from ..errors import NotApplicableError, PanelError, flag
+from ..errors import PanelError, flag
 from ..estimation.decomposition import Decomposition, decompose
 from ..estimation.regression import Regression, pooled
 from ..estimation.within import WithinFit
 from ..formula.lookup import Lookup
 from ..formula.naming import Naming
-from ..frame.source import Source
 from ..inference.bootstrap import WildBootstrapTest, wild_bootstrap
 from ..inference.covariance import Covariance
 from ..inference.fit import Fit
@@ -38,26 +35,23 @@ from ..inference.wald import ALL_ZERO, all_slopes, wald
 from ..options import Labels, Rules, Seed
 from ..report.content import R2, Content, Grid, count, facts, figure, fixed
 from ..sample.panel import Panel
-from ..sample.rows import Sample
-from ..sample.shards import Shards, keeping
-from .estimates import Estimates
+from ..sample.shards import keeping
 from .instruments import InstrumentResults
-from .intervals import Band, IntervalKind, not_classical
 from .panel_facts import panel_facts
+from .prediction import PredictingResults
 from .profile import Measures, Profile, treatments
 from .rows import Patterns
 from .rsquared import AS_XTREG, corr_squared, explained, rsquared_in
 
 
-class PanelResults(PanelSpellings, InstrumentResults, Estimates):
+class PanelResults(PanelSpellings, InstrumentResults, PredictingResults):
     """Results of a single-equation panel model.
 
     Results are immutable. Statistics are computed on demand, from the model's own
     copy of the data. Row-level output has the caller's row labels and order.
     """
 
-    _treatment = ""  # of the effects, in a word for a comparison's cell
-    _sweeps = False  # whether it removes them
+    _sweeps = False  # whether it removes the effects
 
     def __init__(self, model: ModelSpellings, fit: Fit) -> None:
         self._set(_model=as_fitted(model, fit), _fit=fit, _covariance=fit.covariance)
@@ -284,146 +278,6 @@ class PanelResults(PanelSpellings, InstrumentResults, Estimates):
         return self._fit.rows.rows(
             lambda r: r.sample.series(r.unweighted, "residual"), "residual"
         )
-
-    @property
-    def fitted_values(self) -> pd.DataFrame:
-        """One column of x'b on the untransformed rows, without effects."""
-        fit, name = self._fit, "fitted_values"
-        return fit.panel.shards.rows(
-            lambda sample: sample.series(fit.fitted(sample), name).to_frame(), [name]
-        )
-
-    def _effect_rows(self) -> Shards[tuple[Sample, Floats | None]]:
-        """Shards that pair each untransformed sample with its rows' effects."""
-        return self._fit.panel.shards.map(lambda sample: (sample, None))
-
-    def _columns(self, names: list[str]) -> pd.DataFrame:
-        fit = self._fit
-
-        def table(shard: tuple[Sample, Floats | None]) -> pd.DataFrame:
-            sample, effects = shard
-            taken = 0 if effects is None else effects
-            columns = {
-                "fitted_values": fit.fitted(sample),
-                "estimated_effects": np.nan if effects is None else effects,
-                "idiosyncratic": fit.errors(sample) - taken,
-            }
-            return pd.DataFrame({n: columns[n] for n in names}, sample.index.copy())
-
-        return self._effect_rows().rows(table, names)
-
-    def predict(
-        self,
-        exog: Any = None,
-        *,
-        data: Any = None,
-        fitted: bool = True,
-        effects: bool = False,
-        idiosyncratic: bool = False,
-        missing: bool | None = None,
-        interval: IntervalKind | None = None,
-        level: float = 0.95,
-    ) -> pd.DataFrame:
-        """Predict x'b, for new data or for the rows that were fitted.
-
-        Parameters
-        ----------
-        exog : DataFrame or array, optional
-            New data, or a design matrix with a column for each coefficient.
-        data : DataFrame, optional
-            New data. Columns are matched by name, and the fitted levels and transform
-            state are reused. Lags are taken within ``data``.
-        fitted, idiosyncratic : bool
-            Without new data, whether to return those columns.
-        effects : bool
-            With new data, add the estimated effects to the predictions. An unseen group
-            gives NaN, or adds zero under random effects. Without new data, return the
-            effects as a column.
-        missing : bool, optional
-            Whether to keep, as NaN, rows that have no prediction. By default new data
-            keep them and the fitted rows do not.
-        interval : {"confidence", "prediction"}, optional
-            Add ``std_error``, ``lower`` and ``upper``, for the mean or for a new
-            outcome. The second, and any interval with ``effects=True``, need pooled or
-            fixed-effects least squares with the unadjusted covariance.
-        level : float
-            The interval's coverage.
-
-        Returns
-        -------
-        DataFrame
-            With new data, one column, ``predictions``.
-        """
-        wanted = {
-            "fitted_values": flag("fitted", fitted),
-            "estimated_effects": flag("effects", effects),
-            "idiosyncratic": flag("idiosyncratic", idiosyncratic),
-        }
-        if (band := Band.of(interval, level)) is not None:
-            band.refuse_outcome(self._no_outcome(effects) or not_classical(self._fit))
-        if exog is None and data is None:
-            names = [name for name in wanted if wanted[name]]
-            return self._in_sample(names, bool(missing), band)
-        if (exog is not None and data is not None) or idiosyncratic or not fitted:
-            raise PanelError(
-                "Give new data once, as data=. They have fitted values only: "
-                "idiosyncratic=True and fitted=False apply to the fitted rows."
-            )
-        given = with_dummies(exog, categories_of(self._model))
-        x, index = design_matrix(self._fit, given, data)
-        values = x @ self._coef
-        more: Floats | float = 0.0
-        if effects:
-            source = Source(exog if data is None else data)
-            values = values + self._new_effects(source)
-            if band is not None:
-                x, more = self._net_of_effects(source, x)
-        out = pd.DataFrame({"predictions": values}, index=index)
-        if band is not None:
-            out = band.around(out, x, self._covariance, more + band.outcome * self.s2)
-        return out if missing is None or missing else out[~np.isnan(values)]
-
-    def _no_outcome(self, effects: bool) -> str:
-        """Why the model gives no interval for a new outcome, if it gives none."""
-        why = (
-            "it needs the outcome's effects, which this model does not estimate by "
-            "least squares"
-        )
-        return why * bool(self._treatment)
-
-    def _net_of_effects(self, source: Source, x: Floats) -> tuple[Floats, Floats]:
-        """Split the error with effects into a gradient and an independent variance."""
-        raise NotApplicableError(
-            "There is no exact interval with effects=True: the error of predicted "
-            "effects depends on variances that were estimated."
-        )
-
-    def _in_sample(
-        self, names: list[str], padded: bool, band: Band | None
-    ) -> pd.DataFrame:
-        if not names:
-            raise PanelError(
-                "Ask for at least one of fitted, effects and idiosyncratic."
-            )
-        table, fit = self._columns(names), self._fit
-        if band is not None:
-            if names != ["fitted_values"]:
-                raise PanelError(
-                    "For an interval with the effects, pass the rows as data=."
-                )
-            block = fit.panel.shards.only("An interval for the fitted rows").block
-            x = np.hstack([np.ones((len(block), int(fit.layout.intercept))), block])
-            x = x[:, np.flatnonzero(fit.shown)]
-            table = band.around(table, x, self._covariance, band.outcome * self.s2)
-        if not padded:
-            return table
-        sample = self._fit.panel.shards.only("missing=True")
-        whole = np.full((len(sample.frame_index), table.shape[1]), np.nan)
-        whole[slice(None) if sample.rows is None else sample.rows] = table
-        return pd.DataFrame(whole, sample.frame_index.copy(), table.columns)
-
-    def _new_effects(self, source: Source) -> Floats:
-        raise PanelError("effects=True needs a model with fixed or random effects.")
 
     def _profile(self) -> Profile:
         fit = self._fit
