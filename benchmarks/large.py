@@ -156,7 +156,7 @@ def beside_peer(model, layout):
 def huge(model, layout):
     schedulers = {"threads": by_dask, "2 workers": by_cluster}
     with files(100, model, layout) as folder:
-        for name in list(schedulers)[: 1 + (layout == "scattered")]:
+        for name in list(schedulers)[: 1 + ((model, layout) == CASES[1])]:
             seconds, size, (slopes, errors) = apart(schedulers[name], folder, model)
             assert (np.abs(slopes - 1) < 5 * errors).all()  # as the data were generated
             print(f"100M {model}, {layout}, {name}: {seconds:.0f} s, {size:.2f} GiB")
@@ -169,7 +169,7 @@ def main():
         beside_memory(layout)
     for model, layout in CASES * ("peer" in wanted):
         beside_peer(model, layout)
-    for model, layout in CASES[:3] * ("huge" in wanted):
+    for model, layout in CASES * ("huge" in wanted):
         huge(model, layout)
 
 

@@ -97,6 +97,7 @@ def test_all_of_linearmodels_results_attributes_exist():
     ("model", "covariance"),
     [(m, c) for m in MODELS for c in COVARIANCES if c not in NOT_OFFERED.get(m, ())],
 )
+@pytest.mark.slow
 def test_panel_grid(model, covariance, weights):
     name, terms = MODELS[model]
     ours, theirs = (
@@ -129,6 +130,7 @@ def test_panel_grid(model, covariance, weights):
         ("FamaMacBeth", {}, {"cov_type": "kernel", "kernel": "parzen", "bandwidth": 3}),
     ],
 )
+@pytest.mark.slow
 def test_constructors(name, making, fitting):
     exog = DATA[["x", "const", "g", "z"]].astype({"g": "category"})
     ours, theirs = (
@@ -232,6 +234,7 @@ EQUATIONS = {"a": "y ~ 1 + x + z", "b": "v ~ 1 + trait", "c": "w ~ 1 + z + trait
         },
     ],
 )
+@pytest.mark.slow
 def test_system_grid(covariance, method, debiased, weights):
     ours, theirs = (
         package.SUR.from_formula(EQUATIONS, WIDE, weights=weights).fit(

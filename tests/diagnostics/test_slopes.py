@@ -193,3 +193,12 @@ def test_diagnose_marks_f_tests_whose_premise_fails():
     assert "whose premise is rejected" in words(table) and "(yes)" in words(table)
     assert max(map(len, table.as_text().splitlines())) <= 88
     assert eval(table.suggestion).nobs == len(states)
+
+
+def test_persistent_errors_are_not_claimed_as_entity_effects():
+    data = make_panel(100, 12)
+    noise = np.random.default_rng(1).normal(size=(100, 13))
+    data["y"] = data["x"] + (noise[:, 1:] + noise[:, :-1]).ravel()
+    found = pk.diagnose("y ~ x", data)
+    assert 'model="random"' in found.suggestion
+    assert "only the errors' persistence" in " ".join(found.as_text().split())

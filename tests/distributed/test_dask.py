@@ -90,6 +90,7 @@ def test_models_and_their_summaries(formula, options, how, weights):
         {"cov_type": "autocorrelated"},
     ],
 )
+@pytest.mark.slow
 def test_covariances(how, options):
     res, expected = both(how, model="twoway", **options)
     same_fit(res, expected)
@@ -323,6 +324,7 @@ def test_text_is_judged_over_all_partitions(panel):
         ("batch + year", {"entity": "firm"}),
     ],
 )
+@pytest.mark.slow
 def test_any_effects(how, effects, keys):
     formula = f"y ~ x + z | {effects}"
     res, expected = (

@@ -376,6 +376,7 @@ def test_results_are_independent_of_the_frame_and_survive_pickle(model):
         res.nobs = 1
 
 
+@pytest.mark.slow
 def test_joblib_processes(flat):
     joblib = pytest.importorskip("joblib")
     jobs = (

@@ -95,6 +95,7 @@ def test_a_regressor_that_the_effects_absorb_together_is_named():
 
 
 @pytest.mark.parametrize("reach", [3, 1500])
+@pytest.mark.slow
 def test_large_ring_and_mixed_graphs_against_lsqr(reach):
     data = workers(9000, 3000, reach)
     codes = [
