@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import linalg
 
@@ -12,24 +14,32 @@ from .groups import Groups, chunks
 
 
 def sum_variances(
-    groups: list[Groups], weights: Floats | None, places: list[Ints]
+    groups: list[Groups], weights: Floats | None, places: Sequence[Ints | None]
 ) -> Floats:
-    """Return d'(D'WD)^-d for rows d with one level of each factor, the major first."""
+    """Return d'(D'WD)^-d for rows d with one level of each factor, the major first.
+
+    A minor factor whose places are None is held at its weighted mean.
+    """
     major, *minors = groups
-    weight = major.totals(weights)
-    variances: Floats = 1 / weight[places[0]]
+    weight, (own, *others) = major.totals(weights), places
+    assert own is not None
+    variances: Floats = 1 / weight[own]
     if not minors:
         return variances
     tables = [crosstab(major, minor, weights) for minor in minors]
     nothing = np.empty((len(major.codes), 0))
     schur = Schur.of(Tallies.of(nothing, tables, minors, weights), weight, formed=True)
-    scale = schur.gram.diagonal() ** -0.5
+    totals = schur.gram.diagonal()
+    scale = totals**-0.5
     root, kept = pivoted_root(schur.matrix.as_dense() * scale * scale[:, None])
     shares = scale_rows(side_by_side(tables), 1 / weight)
     for part in chunks(len(variances) * bool(len(kept)), 2048):
-        gap = -dense(shares[places[0][part]])
-        for span, codes in zip(schur.spans, places[1:], strict=True):
-            gap[np.arange(len(gap)), span.start + codes[part]] += 1
+        gap = -dense(shares[own[part]])
+        for span, codes in zip(schur.spans, others, strict=True):
+            if codes is None:
+                gap[:, span] += totals[span] / weight.sum()
+            else:
+                gap[np.arange(len(gap)), span.start + codes[part]] += 1
         solved = linalg.solve_triangular(root, (gap * scale)[:, kept].T, trans="T")
         variances[part] += np.square(solved).sum(axis=0)
     return variances

@@ -13,7 +13,7 @@ import pandas as pd
 
 from ..algebra import Bools, Floats, Ints
 from ..errors import PanelError
-from ..estimation.layout import panel_layout
+from ..estimation.layout import panel_layout, with_intercept
 from ..formula.coefficients import Coefficient, names_of
 from ..frame.keys import missing_key
 from ..frame.source import Source
@@ -140,12 +140,7 @@ class ModelSpellings:
     def exog(self) -> Columns:
         """A copy of the design, in ``.dataframe``."""
         panel, sample = self._panel, self._panel.shards.only("exog")
-        x = np.column_stack(
-            [
-                np.ones((len(sample), int(panel.intercept))),
-                sample.block[:, : len(panel.regressors)],
-            ]
-        )
+        x = with_intercept(sample.block[:, : len(panel.regressors)], panel.intercept)
         return Columns(
             pd.DataFrame(x, sample.index.copy(), names_of(panel.coefficients))[
                 self.exog_names

@@ -61,10 +61,8 @@ def absorb(panel: Panel, keys: Sequence[str]) -> tuple[Shards[Transformed], Abso
         tabulated = swept.map(lambda shard: (shard, tables))
     minor = schur.solve()
     rows = tabulated.map(lambda pair: _remove(*pair, major, minors, minor))
-    rank, factor = (
-        panel.levels(major) + minor.rank,
-        None if before is None else _downdated(before, schur, minor),
-    )
+    rank = panel.levels(major) + minor.rank
+    factor = None if before is None else _downdated(before, schur, minor)
     return rows, Absorption((major, *minors), rank, minor, factor=factor)
 
 

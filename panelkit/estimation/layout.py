@@ -67,6 +67,11 @@ class Layout:
         return basis
 
 
+def with_intercept(x: Floats, intercept: bool) -> Floats:
+    """Put a column of ones before some columns, if the formula has an intercept."""
+    return np.hstack([np.ones((len(x), int(intercept))), x])
+
+
 def layout_of(
     columns: tuple[Coefficient, ...], factor: Factor, centre: Floats, raw_norms: Floats
 ) -> Layout:

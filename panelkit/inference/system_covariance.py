@@ -11,6 +11,7 @@ from ..algebra import Floats
 from ..algebra.groups import Groups
 from ..algebra.systems import InstrumentedProducts
 from ..estimation.blocks import weigh
+from ..estimation.layout import with_intercept
 from ..estimation.sur import Plan, SystemSolution, instruments_of
 from ..frame.chronology import time_order
 from ..frame.labels import Key
@@ -103,5 +104,5 @@ def _scores(solution: SystemSolution, plan: Plan) -> Floats:
 
 def _design(equation: Equation) -> Floats:
     sample = equation.sample
-    ones = np.ones((len(sample), int(equation.panel.intercept)))
-    return weigh(np.hstack([ones, sample.block[:, :-1]]), sample.weights)
+    x = with_intercept(sample.block[:, :-1], equation.panel.intercept)
+    return weigh(x, sample.weights)

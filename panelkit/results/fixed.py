@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from ..algebra import Floats
-from ..algebra.crosstabs import DENSE_LEVELS, crosstab, dense, overlap, scale_rows
+from ..algebra.crosstabs import DENSE_LEVELS
 from ..algebra.effect_sums import sum_variances
-from ..algebra.groups import chunks, squares
+from ..algebra.groups import squares
 from ..compat.covariance_options import read_options
 from ..compat.results import decomposition, size_statistics
 from ..diagnostics.nested_models import rung
@@ -22,6 +22,7 @@ from ..estimation.absorbed import Absorption
 from ..estimation.blocks import pooled_factor
 from ..estimation.decomposition import Decomposition
 from ..estimation.estimable import Tables, ambiguity, effect_tables, undetermined
+from ..estimation.layout import with_intercept
 from ..estimation.regression import Regression, pooled
 from ..estimation.within import WithinFit, as_decomposition, as_within_fit, within
 from ..frame.source import Source
@@ -207,7 +208,7 @@ class FixedEffectsResults(EffectsResults):
         means = fit.panel.centre + sum(
             t.to_numpy()[p] for t, p in zip(tables, places, strict=True)
         )
-        means = np.hstack([np.ones((len(x), int(fit.layout.intercept))), means])
+        means = with_intercept(means, fit.layout.intercept)
         groups = [sample.keys[key].groups for key in absorption.keys]
         variances = self.s2 * sum_variances(groups, sample.weights, places)
         return x - means[:, np.flatnonzero(fit.shown)], variances
@@ -266,42 +267,31 @@ class FixedEffectsResults(EffectsResults):
         estimate, x = self._intercepts()
         first = int(fit.layout.intercept)
         from_slopes = np.square(x[:, fit.shown[first:]] @ fit.root[first:]).sum(axis=1)
+        variance = self._unit_variances(key) + from_slopes
+        return estimate.to_frame().assign(std_error=np.sqrt(self.s2 * variance))
+
+    def _unit_variances(self, key: str) -> Floats:
+        """The variance that the effects give each intercept, over the errors'."""
+        fit = self._fit
 
         def own(shard: Residuals) -> pd.DataFrame:
             group = shard.sample.keys[key]
             return pd.DataFrame(group.groups.totals(shard.sample.weights), group.labels)
 
-        weight = join(fit.rows.gather(own), key in fit.panel.shared, add=True)[
-            0
-        ].to_numpy()
-        variance = 1 / weight + from_slopes + self._from_other_effects(key, weight)
-        return estimate.to_frame().assign(std_error=np.sqrt(self.s2 * variance))
-
-    def _from_other_effects(self, key: str, weight: Floats) -> Floats | float:
-        """The variance that a second set of effects adds to each intercept."""
-        others = [each for each in self._fit.effects if each != key]
+        others = [each for each in fit.effects if each != key]
         if not others:
-            return 0.0
-        sample = self._fit.panel.shards.only("intercepts() of a two-way model")
-        other = sample.keys[others[0]].groups
+            weight = join(fit.rows.gather(own), key in fit.panel.shared, add=True)
+            return np.asarray(1 / weight[0])
+        sample = fit.panel.shards.only("intercepts() of a two-way model")
+        major, other = (sample.keys[each].groups for each in (key, *others))
         if other.size > DENSE_LEVELS:
             raise PanelError(
                 f"Standard errors of intercepts allow {DENSE_LEVELS:,} levels of the "
                 "other effect. See `effects` for the estimates."
             )
-        table = crosstab(sample.keys[key].groups, other, sample.weights)
-        totals = other.totals(sample.weights)
-        schur = np.diag(totals) - dense(overlap(table, 1 / weight))
-        # Adding the normalisation makes it invertible, and changes no contrast.
-        root = np.linalg.inv(
-            np.linalg.cholesky(schur + np.outer(totals, totals) / totals.sum())
+        return sum_variances(
+            [major, other], sample.weights, [np.arange(major.size), None]
         )
-        shares = scale_rows(table, 1 / weight)
-        parts = (
-            dense(shares[part]) - totals / totals.sum()
-            for part in chunks(len(weight), 4096)
-        )
-        return np.concatenate([np.square(part @ root.T).sum(axis=1) for part in parts])
 
     @spelt_out(CovarianceOptions)
     def regress_effects(
@@ -389,8 +379,7 @@ class FixedEffectsResults(EffectsResults):
         """R-squared with the effects counted as regressors."""
         if self._absorption is None:
             return self.rsquared
-        total_ss = self._total_ss
-        return explained(self.resid_ss, total_ss, self._fit.panel.raw_norms[-1])
+        return explained(self.resid_ss, self._total_ss, self._fit.panel.raw_norms[-1])
 
     @property
     def variance_decomposition(self) -> pd.Series:

@@ -12,6 +12,7 @@ from ..compat.constructors import with_dummies
 from ..compat.models import ModelSpellings, categories_of
 from ..compat.results import design_matrix
 from ..errors import NotApplicableError, PanelError, flag
+from ..estimation.layout import with_intercept
 from ..frame.source import Source
 from ..inference.fit import Fit
 from ..sample.rows import Sample
@@ -159,8 +160,9 @@ class PredictingResults(Estimates):
                     "For an interval with the effects, pass the rows as data=."
                 )
             block = fit.panel.shards.only("An interval for the fitted rows").block
-            x = np.hstack([np.ones((len(block), int(fit.layout.intercept))), block])
-            x = x[:, np.flatnonzero(fit.shown)]
+            x = with_intercept(block, fit.layout.intercept)[
+                :, np.flatnonzero(fit.shown)
+            ]
             table = band.around(table, x, self._covariance, band.outcome * self.s2)
         if not padded:
             return table

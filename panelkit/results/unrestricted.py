@@ -14,6 +14,7 @@ from ..diagnostics.poolability import Poolability, assess, followed_by
 from ..errors import NotApplicableError, counted, flag, size_of, warn
 from ..estimation.decomposition import decompose
 from ..estimation.group_regressions import GroupRegressions
+from ..estimation.layout import with_intercept
 from ..formula.coefficients import names_of
 from ..formula.naming import Naming
 from ..frame.source import Source
@@ -229,7 +230,7 @@ class UnrestrictedResults(Frozen):
         )
         fits = GroupRegressions.of(separate.panel, separate.by, roots=True).fits
         assert fits.roots is not None
-        x = np.hstack([np.ones((len(x), int(separate.layout.intercept))), x])
+        x = with_intercept(x, separate.layout.intercept)
         units = np.square(np.einsum("ij,ijk->ik", x, fits.roots[places])).sum(axis=1)
         freedom = np.broadcast_to(self._freedom, (len(fits.rank), 1))[places, 0]
         variance = self.s2 if self._common else fits.resid_ss[places] / freedom

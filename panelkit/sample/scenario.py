@@ -125,10 +125,10 @@ class Scenario:
         variable = Variable({}, labels=code(display(factor), labels))
         return replace(self, variables=self.variables | {factor: variable})
 
-    def means(self, columns: Sequence[int] | None = None) -> Floats:
-        """Average the columns over the fitted rows; any others are given as zero."""
+    def means(self, columns: Sequence[int]) -> Floats:
+        """Average some columns over the fitted rows; the others are given as zero."""
         means, block = np.zeros(len(self.coder.columns)), np.empty((len(self.rows), 1))
-        for j in range(len(means)) if columns is None else columns:
+        for j in columns:
             single = self.coder.take([self.coder.coefficients[j]])
             single.fill(self.variables, self.rows, block)
             means[j] = np.average(block[:, 0], weights=self.weights)
@@ -165,9 +165,10 @@ class Scenario:
             np.log2(_FIRST_STEP * (actual.std() or abs(actual[0]) or 1))
         )
         slopes, waiting = np.zeros_like(start), np.ones(len(start), dtype=bool)
+        here = x.to_numpy()[self.rows]
         for attempt in range(_TRIES):
             step = np.zeros(len(x))
-            down = x.to_numpy()[self.rows] + 4 * size > actual.max()
+            down = here + 4 * size > actual.max()
             step[self.rows] = np.where(down, -size, size) * waiting
             moved = [
                 self._read(self._with(name, x + k * step), [factor])
@@ -190,10 +191,7 @@ class Scenario:
             if not waiting.any():
                 return slopes
             size /= _SHRINK
-            if (
-                x.to_numpy()[self.rows][waiting] + size
-                == x.to_numpy()[self.rows][waiting]
-            ).any():
+            if (here[waiting] + size == here[waiting]).any():  # below rounding
                 break
         raise NotApplicableError(
             f"{display(factor)} has no derivative in {name} in "
