@@ -20,12 +20,13 @@ from ..errors import PanelError, flag, listing, one_of, warn, whole
 from ..estimation.sur import Plan, SystemSolution, by_ols, require_regular, solve_system
 from ..formula.lookup import Lookup
 from ..formula.parsing import parse
+from ..frame.source import Source
 from ..inference.restrictions import read_restrictions
 from ..inference.system_fit import infer_system
 from ..inference.system_restrictions import system_restrictions
 from ..options import CovarianceOptions, Data, KeyOptions, Rules, spelt_out
 from ..results.system import SystemResults
-from ..results.system_prediction import predict_system
+from ..results.system_prediction import from_designs, predict_system
 from ..sample.build import Request
 from ..sample.systems import build_by_entity, build_system, read_equations
 from .system import SystemModel, checked, symmetric
@@ -230,7 +231,10 @@ class SUR(SystemModel):
         if isinstance(params, pd.Series) and set(params.index) == set(names):
             params = params[names]
         coef = np.ravel(np.asarray(params, dtype=float))
-        return predict_system(self._system, coef, equations, data)
+        if equations is not None:
+            return from_designs(self._system, coef, equations)
+        frames = predict_system(self._system, coef, Source(data))
+        return pd.concat(frames.values(), axis=1)
 
 
 def _iterated(plan: Plan, iterate: bool, limit: int | None, tol: float | None) -> Plan:

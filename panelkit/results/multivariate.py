@@ -23,6 +23,13 @@ class MultivariateResults(SystemResults):
             {label: each.params for label, each in self.equations.items()}
         )
 
+    def _no_outcome(self) -> str:
+        fit = self._fit
+        if fit.covariance.name != "unadjusted" or not fit.spec.debiased:
+            return "it needs the unadjusted covariance, with debiased=True"
+        unequal = fit.row_root is not None or fit.system.equations[0].panel.weighted
+        return "a new row's variance depends on its weight or on row_cov" * unequal
+
     def mv_test(self, terms: str | list[str]) -> pd.DataFrame:
         """Test that some terms have no effect on any response.
 

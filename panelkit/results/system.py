@@ -21,7 +21,6 @@ from ..diagnostics.system_poolability import (
 from ..errors import NotApplicableError, PanelError, flag
 from ..estimation.omitted import Omitted
 from ..formula.naming import Naming
-from ..frame.labels import locate
 from ..frame.source import Source
 from ..inference.hypothesis import HypothesisTest, as_facts
 from ..inference.system_fit import SystemFit
@@ -32,7 +31,7 @@ from .intervals import Band, IntervalKind
 from .profile import Profile
 from .rows import Patterns, chosen, distinct, in_formula_order
 from .rsquared import system_rsquared
-from .system_prediction import predict_system, prediction_gradients
+from .system_prediction import Piece, from_designs, on_every_row, predict_system, spans
 
 _LISTED = 10  # equations whose residual correlations a summary shows
 
@@ -235,8 +234,9 @@ class SystemResults(SystemCommon):
             keep them and the fitted rows do not.
         dataframe : bool
             Return one frame with a column an equation, and not a frame for each.
-        interval : {"confidence"}, optional
-            Add ``std_error``, ``lower`` and ``upper`` to the predictions for ``data``.
+        interval : {"confidence", "prediction"}, optional
+            Add ``std_error``, ``lower`` and ``upper``, for the mean or for a new
+            outcome. The second needs `MultivariateOLS` with its default covariance.
         level : float
             The interval's coverage.
 
@@ -247,67 +247,75 @@ class SystemResults(SystemCommon):
         """
         if data is None and not isinstance(equations, Mapping | None):
             equations, data = None, equations
-        if (band := Band.of(interval, level)) is not None:
-            band.refuse_outcome("a system's errors have only a large-sample covariance")
-            if data is None or (dataframe and self._fit.system.entities is None):
+        band, together = Band.of(interval, level), flag("dataframe", dataframe)
+        fitted, idiosyncratic = (
+            flag("fitted", fitted),
+            flag("idiosyncratic", idiosyncratic),
+        )
+        single = data is not None and self._fit.system.entities is not None
+        if band is not None:
+            band.refuse_outcome(self._no_outcome())
+            if equations is not None or (together and not single):
                 raise PanelError(
-                    "A system's intervals need data=, without dataframe=True."
+                    "Intervals come as a frame for each equation. Give any new rows as "
+                    "data=, without dataframe=True."
                 )
         if equations is None and data is None:
-            wanted = {
-                "fitted_values": flag("fitted", fitted),
-                "idiosyncratic": flag("idiosyncratic", idiosyncratic),
-            }
-            return self._in_sample(
-                [k for k in wanted if wanted[k]], bool(missing), dataframe
-            )
+            wanted = {"fitted_values": fitted, "idiosyncratic": idiosyncratic}
+            names = [name for name in wanted if wanted[name]]
+            return self._in_sample(names, bool(missing), together, band)
         if (equations is not None and data is not None) or idiosyncratic or not fitted:
             raise PanelError(
                 "Give new data once, as data=. They have fitted values only."
             )
-        table = predict_system(self._fit.system, self._coef, equations, data)
+        if equations is None:
+            frames = self._predicted(Source(data), band)
+        else:
+            table = from_designs(self._fit.system, self._coef, equations)
+            frames = {label: table[[label]] for label in table}
         keep = missing is None or missing
-        if band is not None:
-            return self._banded(band, table, data, keep)
-        if flag("dataframe", dataframe) or (
-            equations is None and self._fit.system.entities is not None
-        ):
+        if together or single:
+            table = pd.concat(frames.values(), axis=1)
             return table if keep else table.dropna(how="all")
-        return {
-            label: table[[label]] if keep else table[[label]].dropna()
-            for label in table
-        }
+        return {k: f if keep else f.dropna(how="all") for k, f in frames.items()}
 
-    def _banded(self, band: Band, table: pd.DataFrame, data: object, keep: bool) -> Any:
+    def _no_outcome(self) -> str:
+        """Why there is no interval for a new outcome, if there is none."""
+        return "a system's errors have only a large-sample covariance"
+
+    def _predicted(
+        self, source: Source | None, band: Band | None
+    ) -> dict[str, pd.DataFrame]:
         system = self._fit.system
-        gradients = prediction_gradients(system, Source(data))
-        frames = {}
-        for label, x in zip(table, gradients, strict=True):
-            frame = band.around(table[[label]], x, self._covariance)
-            frames[label] = frame if keep else frame.dropna(subset=label)
-        return frames if system.entities is None else frames["predictions"]
+        if band is None:
+            return predict_system(system, self._coef, source)
+        where, noise = spans(system), band.outcome * np.diag(self.sigma)
 
-    def _in_sample(self, names: list[str], padded: bool, dataframe: bool) -> Any:
+        def bound(table: pd.DataFrame, piece: Piece) -> pd.DataFrame:
+            covariance = self._covariance.of(where[piece.number])
+            return band.around(table, piece.x, covariance, noise[piece.number])
+
+        return predict_system(system, self._coef, source, bound)
+
+    def _in_sample(
+        self, names: list[str], padded: bool, together: bool, band: Band | None
+    ) -> Any:
         if not names:
             raise PanelError("Ask for at least one of fitted and idiosyncratic.")
-        tables = {
-            n: self.resids if n == "idiosyncratic" else self.fitted_values
-            for n in names
-        }
-        system = self._fit.system
-        rows = system.equations[0].sample.rows
-        if padded and rows is not None:
-            every: pd.Index = (
-                system.source.index
-                if system.entities is None
-                else system.equations[0].panel.recipe.timeline.periods
-            )
-            places = rows if system.entities is None else locate(system.index, every)
+        if band is None:
             tables = {
-                n: t.set_axis(places).reindex(range(len(every))).set_axis(every)
-                for n, t in tables.items()
+                n: self.resids if n == "idiosyncratic" else self.fitted_values
+                for n in names
             }
-        if dataframe:
+        elif names == ["fitted_values"]:
+            tables = self._predicted(None, band)
+        else:
+            raise PanelError("An interval goes with the fitted values alone.")
+        if padded:
+            tables = {n: on_every_row(self._fit.system, t) for n, t in tables.items()}
+        if band is not None:
+            return tables
+        if together:
             return tables if len(names) > 1 else tables[names[0]]
         return {
             k: pd.concat([t[[k]] for t in tables.values()], axis=1)

@@ -176,18 +176,10 @@ class Scenario:
             ]
             if not attempt:
                 self._require_row_by_row(name, x + 4 * step, moved[-1])
-            with np.errstate(all="ignore"):
-                rises = [
-                    (self._values(m[factor]) - start) / step[self.rows, None]
-                    for m in moved
-                ]
-                found, gap = (np.tensordot(w, rises, 1) for w in (_WEIGHTS, _GAP))
-                slopes[waiting] = found[waiting]
-                typical = np.median(np.abs(np.nan_to_num(slopes)).max(axis=1))
-                settled = np.abs(gap) <= _TOLERANCE * (
-                    np.abs(found).max(axis=1, keepdims=True) + typical
-                )
-            waiting &= ~settled.all(axis=1)
+            values = [self._values(m[factor]) for m in moved]
+            found, gap = _differences(start, values, step[self.rows, None])
+            slopes[waiting] = found[waiting]
+            waiting &= ~_settled(slopes, gap)
             if not waiting.any():
                 return slopes
             size /= _SHRINK
@@ -197,3 +189,19 @@ class Scenario:
             f"{display(factor)} has no derivative in {name} in "
             f"{counted(int(waiting.sum()), 'row')}."
         )
+
+
+def _differences(
+    start: Floats, moved: list[Floats], step: Floats
+) -> tuple[Floats, Floats]:
+    """Estimate slopes, and their error, from the values one to four steps away."""
+    with np.errstate(all="ignore"):  # a row that has settled takes no step
+        rises = (np.array(moved) - start) / step
+        return np.tensordot(_WEIGHTS, rises, 1), np.tensordot(_GAP, rises, 1)
+
+
+def _settled(slopes: Floats, gap: Floats) -> Bools:
+    """Mark the rows whose error is small beside their own slope, or a typical one."""
+    typical = np.median(np.abs(np.nan_to_num(slopes)).max(axis=1))
+    size = np.abs(slopes).max(axis=1, keepdims=True) + typical
+    return np.asarray((np.abs(gap) <= _TOLERANCE * size).all(axis=1))

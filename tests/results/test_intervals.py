@@ -50,6 +50,17 @@ def test_against_statsmodels(panel):
         close(res.predict(interval=kind), res.predict(data=panel, interval=kind))
 
 
+def test_fixed_effects_against_statsmodels_on_dummies(panel):
+    smf = pytest.importorskip("statsmodels.formula.api")
+    new = moved(panel).reset_index()
+    theirs = smf.ols("y ~ x * g + C(firm) + C(year)", panel.reset_index()).fit()
+    expected = theirs.get_prediction(new).summary_frame()
+    res = pk.fit("y ~ x * g", panel, "twoway")
+    for kind, column in (("confidence", "mean"), ("prediction", "obs")):
+        found = res.predict(data=new, effects=True, interval=kind)
+        close(found["lower"], expected[f"{column}_ci_lower"], 1e-7)
+
+
 @pytest.mark.parametrize("model", [*SINGLE[:-1], "blundell_bond"])
 def test_the_mean_uses_the_fits_covariance(panel, model):
     res, new = pk.fit(FORMULA, panel, model, **needs(model)), moved(panel)
@@ -74,12 +85,46 @@ def test_separate_regressions_and_systems(panel):
     close(found["std_error"] ** 2, np.diag(x @ cov @ x.T))
 
 
+@pytest.mark.parametrize("kind", ["mean", "obs"])
+def test_several_responses_against_statsmodels(panel, kind):
+    smf = pytest.importorskip("statsmodels.formula.api")
+    panel = panel.assign(x=panel["x"].mask(np.arange(len(panel)) == 2))
+    with pytest.warns(pk.PanelWarning, match="Dropped 1"):
+        res = pk.fit("y + v ~ x + g", panel, "multivariate")
+    interval = "confidence" if kind == "mean" else "prediction"
+    for response in ("y", "v"):
+        theirs = smf.ols(f"{response} ~ x + g", panel).fit()
+        found = res.predict(data=moved(panel), interval=interval)[response]
+        expected = theirs.get_prediction(moved(panel)).summary_frame()
+        close(found["upper"], expected[f"{kind}_ci_upper"])
+        found = res.predict(interval=interval, missing=True)[response]
+        assert found.index.equals(panel.index) and found.iloc[2].isna().all()
+        expected = theirs.get_prediction().summary_frame()
+        close(found["lower"].dropna(), expected[f"{kind}_ci_lower"])
+
+
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        ("sur", {}),
+        ("multivariate", {"weights": "w"}),
+        ("multivariate", {"debiased": False}),
+        ("multivariate", {"cov_type": "robust"}),
+    ],
+)
+def test_systems_without_an_exact_interval_for_an_outcome(panel, model, options):
+    formula = {"a": "y ~ x", "b": "v ~ z"} if model == "sur" else "y + v ~ x"
+    with pytest.raises(pk.PanelError, match="no exact prediction interval"):
+        pk.fit(formula, panel, model, **options).predict(interval="prediction")
+
+
 def test_an_equation_an_entity():
     data = pk.datasets.load("grunfeld")
     res, own = pk.fit("inv ~ value", data, "sur"), data.loc[[4]]
     x, cov = design(own, ["value"]), res.equations[4].cov.to_numpy()
     found = res.predict(data=own, interval="confidence")
     close(found["std_error"] ** 2, np.diag(x @ cov @ x.T))
+    close(res.predict(interval="confidence")["4"], found)
 
 
 def test_rows_without_a_prediction_have_no_interval(panel):
