@@ -11,7 +11,11 @@ from .diagnostics.effects import effects_test
 from .diagnostics.hausman import compare_effects
 from .diagnostics.heteroskedasticity import groupwise
 from .diagnostics.poolability import Poolability, chow, unavailable, without_verdict
-from .diagnostics.premises import require_common_slopes, require_exogenous
+from .diagnostics.premises import (
+    has_period_dummies,
+    require_common_slopes,
+    require_exogenous,
+)
 from .diagnostics.serial import wooldridge
 from .diagnostics.slopes import delta
 from .errors import PanelError, flag
@@ -196,7 +200,10 @@ def pesaran_yamagata(res: PanelResults, robust: bool = False) -> HypothesisTest:
     """
     fit = fit_of(res, "The Delta test")
     require_exogenous(fit, "The Delta test")
-    return delta(fit.formula_panel, fit.essential_effects, flag("robust", robust))
+    panel, effects = fit.formula_panel, fit.essential_effects
+    if "time" not in effects and has_period_dummies(panel):
+        effects = (*effects, "time")
+    return delta(panel, effects, flag("robust", robust))
 
 
 def groupwise_heteroskedasticity(res: PanelResults) -> HypothesisTest:

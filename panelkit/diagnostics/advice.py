@@ -5,6 +5,7 @@ from __future__ import annotations
 import textwrap
 from dataclasses import dataclass, replace
 from itertools import compress
+from keyword import iskeyword
 
 import numpy as np
 import pandas as pd
@@ -90,9 +91,7 @@ def _pooling(found: Findings) -> Advice:
         doubts.append(
             "how far the correlation across entities understates these errors"
         )
-    if lost := [t for t in found.panel.terms if t not in found.slopes.terms]:
-        reason += f" The time effects take the place of {listing(lost, 3)}."
-    reasons = (*advice.reasons, reason.strip())
+    reasons = (*advice.reasons, reason + _displaced(found))
     return Advice(
         advice.formula, advice.options | options, reasons, (*advice.doubts, *doubts)
     )
@@ -108,35 +107,53 @@ def _written(panel: Panel, extra: str = "") -> str:
     return f"{as_typed(formula.responses[0])} ~ {right or 1}"
 
 
+def _displaced(found: Findings) -> str:
+    lost = [t for t in found.panel.terms if t not in found.slopes.terms]
+    return f" The time effects take the place of {listing(lost, 3)}." * bool(lost)
+
+
 def _average(found: Findings) -> Advice | None:
+    varying = fit_within(found.slopes, ["entity"]).fit.kept[1:]
+    panel = found.slopes.select(compress(found.slopes.terms, varying))
     shocks = found.timed or found.rejects("cross_sectional")
-    panel = found.slopes
     try:
         groups = (
             with_period_means(panel) if shocks else GroupRegressions.of(panel, "entity")
         )
     except PanelError:
         return None
-    if (groups.fits.identified.all(axis=1) & (groups.freedom > 0)).mean() <= 0.5:
+    complete = groups.fits.identified.all(axis=1)
+    if (complete & (groups.freedom > 0)).mean() <= 0.5:
         return None
+    costs = _displaced(found)
+    if traits := list(compress(found.slopes.terms, ~varying)):
+        costs += (
+            f" The entities' own intercepts take the place of {listing(traits, 3)}."
+        )
+    if not complete.all():
+        costs += (
+            f" That leaves out {(~complete).sum():,} of the {complete.size:,} "
+            "entities, which have too few rows or a regressor that does not vary."
+        )
     if not shocks:
         reason = "The slopes differ, so average the entities' own."
-        return Advice(_written(panel), {"model": "mean_group"}, (reason,))
-    reason = (
-        "The slopes differ and the entities share shocks, so average the slopes net of "
-        "those."
-    )
+        return Advice(_written(panel), {"model": "mean_group"}, (reason + costs,))
+    shared = found.rejects("time_effects", "cross_sectional")
+    why = "the entities share" if shared else "the formula allows for common"
+    reason = f"The slopes differ and {why} shocks, so average the slopes net of those."
     doubt = "whether the slopes only seem to differ because those shocks hit unequally"
-    return Advice(_written(panel), {"model": "cce"}, (reason,), (doubt,))
+    return Advice(_written(panel), {"model": "cce"}, (reason + costs,), (doubt,))
 
 
 def _common_slopes(found: Findings) -> Advice:
     panel, timed = found.slopes, found.timed
     group, time = panel.key_name("entity"), panel.key_name("time")
-    effects = found.rejects("entity_effects")
+    effects = found.rejects("entity_effects") and found.alike
     untested = bool(found.tests["hausman"].reason)
-    correlated = found.rejects("hausman") and found.rejects("entity_effects", "h_alpha")
-    also = f" There are {time} effects too." if timed else ""
+    correlated = found.rejects("hausman") and (effects or found.rejects("h_alpha"))
+    also = f" The formula's {time} effects are kept." * timed
+    if found.rejects("time_effects"):
+        also = f" There are {time} effects."
     if correlated or (effects and (untested or (timed and time not in panel.source))):
         why = (
             "are correlated with the regressors" if correlated else "may not be random"
@@ -144,14 +161,14 @@ def _common_slopes(found: Findings) -> Advice:
         reason = f"The {group} effects {why}, so absorb them.{also}"
         return _absorbing(found, ["entity", "time"][: 1 + timed], reason)
     if effects:
-        name = time if time.isidentifier() else f"`{time}`"
+        name = time if time.isidentifier() and not iskeyword(time) else f"`{time}`"
         reason = (
             f"There are {group} effects, and no sign that they follow the "
             f"regressors.{also}"
         )
         doubt = (
-            "whether a weak Hausman test missed such a link; fixed effects are the "
-            "safer choice"
+            "whether a weak Hausman test missed such a link (fixed effects are the "
+            "safer choice)"
         )
         doubts = [doubt]
         if found.rejects("serial"):
@@ -159,17 +176,20 @@ def _common_slopes(found: Findings) -> Advice:
             doubts.append("whether those effects are only the errors' persistence")
         formula = _written(panel, f"C({name})" * timed)
         return Advice(formula, {"model": "random"}, (reason,), tuple(doubts))
-    if timed:
-        return _absorbing(
-            found,
-            ["time"],
-            f"There are {time} effects, and no sign of {group} effects.",
+    reason = f"There is no sign of {group} effects."
+    if found.rejects("entity_effects"):
+        reason = (
+            f"The residuals of one {group} correlate negatively, which effects cannot "
+            "cause."
         )
-    reason = f"There is no sign of {group} effects, time effects or unequal slopes."
-    if found.rejects("slopes") or any(
-        found.tests[n].reason for n in ("slopes", "time_effects")
+    elif not (
+        timed
+        or found.rejects("slopes")
+        or any(found.tests[n].reason for n in ("slopes", "time_effects"))
     ):
-        reason = f"There is no sign of {group} effects."
+        reason = f"There is no sign of {group} effects, time effects or unequal slopes."
+    if timed:
+        return _absorbing(found, ["time"], reason + also)
     return Advice(_written(panel), {"model": "pooled"}, (reason,))
 
 

@@ -8,6 +8,7 @@ from ..algebra import Floats
 from ..algebra.factor import Factor, least_squares
 from ..errors import PanelError
 from ..estimation.blocks import centred
+from ..estimation.within import fit_within
 from ..inference.fit import Fit, Residuals
 from ..sample.panel import Panel
 
@@ -54,3 +55,11 @@ def ols_residuals(panel: Panel, constant: bool) -> Floats:
     noise = factor.noise(np.append(0 if constant else np.inf, panel.raw_norms))
     resids: Floats = block @ least_squares(factor, noise).residual
     return resids * (resids @ resids > panel.rounding_ss)
+
+
+def has_period_dummies(panel: Panel) -> bool:
+    """Whether the regressors hold a dummy for each period, and so are time effects."""
+    if not (panel.has("time") and 1 < panel.levels("time") <= len(panel.columns) + 1):
+        return False
+    lost = np.count_nonzero(~fit_within(panel, ["time"]).fit.kept[1:])
+    return bool(panel.levels("time") <= lost + panel.intercept)

@@ -29,7 +29,7 @@ from .effects import effects_in
 from .hausman import NULL, augmented
 from .heteroskedasticity import brown_forsythe
 from .poolability import assess, tests_of
-from .premises import ols_residuals
+from .premises import has_period_dummies, ols_residuals
 from .serial import wooldridge
 from .slopes import delta
 
@@ -46,6 +46,7 @@ class Findings:
     alpha: float
     timed: bool  # whether the later tests have time effects
     slopes: Panel  # without the columns that those absorb
+    alike: bool  # whether an entity's pooled residuals correlate positively
 
     def rejects(self, *names: str) -> bool:
         """Whether any of some tests rejects. One that cannot be computed does not."""
@@ -62,6 +63,8 @@ def examine(panel: Panel, alpha: float) -> Findings:
         raise PanelError(
             "diagnose tests for entity and time effects itself. Write any others as "
             "dummies, such as C(region)."
+            + " If one of them is the period, name it with time=."
+            * (not panel.has("time"))
         )
     stated_time = any(effect.key == "time" for effect in stated)
     panel = without_redundant_references(panel)
@@ -73,7 +76,7 @@ def examine(panel: Panel, alpha: float) -> Findings:
 
 def _in_order(panel: Panel, alpha: float, stated_time: bool) -> Findings:
     tests = {"time_effects": _attempt(_NO_TIME, _time_effects, panel)}
-    dummies = panel.has("time") and _spans_periods(panel)
+    dummies = has_period_dummies(panel)
     timed = stated_time or dummies or tests["time_effects"].pval < alpha
     given = ("time",) if timed else ()
     slopes = panel
@@ -95,15 +98,16 @@ def _in_order(panel: Panel, alpha: float, stated_time: bool) -> Findings:
         "cross_sectional": _attempt(CD_NULL, _dependence, panel, timed),
         "slopes": _attempt("equal slopes", delta, slopes, given, True),
         "entity_effects": _attempt(
-            f"no {group} effects", _entity_effects, slopes, timed
+            f"no {group} effects", _entity_effects, slopes, timed, False
         ),
         "hausman": _attempt(NULL, _hausman, slopes, timed),
     }
+    honda = _attempt("", _entity_effects, slopes, timed, True)
     classical = assess(slopes, "entity", given, lambda: decompose(slopes, "entity"))
     ladder = dict(
         zip(("h_beta", "h_alpha", "h_gamma"), tests_of(classical), strict=True)
     )
-    return Findings(panel, ladder | tests, alpha, timed, slopes)
+    return Findings(panel, ladder | tests, alpha, timed, slopes, honda.stat > 0)
 
 
 def _attempt(
@@ -113,13 +117,6 @@ def _attempt(
         return run(*given)
     except PanelError as error:
         return HypothesisTest("", null, reason=str(error).rstrip("."))
-
-
-def _spans_periods(panel: Panel) -> bool:
-    """Whether the regressors hold a dummy for each period."""
-    periods = panel.levels("time")
-    lost = np.count_nonzero(~fit_within(panel, ["time"]).fit.kept[1:])
-    return bool(1 < periods <= lost + panel.intercept)
 
 
 def _time_effects(panel: Panel) -> HypothesisTest:
@@ -142,12 +139,12 @@ def _dependence(panel: Panel, timed: bool) -> HypothesisTest:
     )
 
 
-def _entity_effects(panel: Panel, timed: bool) -> HypothesisTest:
+def _entity_effects(panel: Panel, timed: bool, one_sided: bool) -> HypothesisTest:
     if timed:
         resids = fit_within(panel, ["time"]).resids(panel.rounding_ss)
     else:
         resids = ols_residuals(panel, constant=True)
-    return effects_in(resids, panel, ["entity"], one_sided=False)
+    return effects_in(resids, panel, ["entity"], one_sided)
 
 
 def _hausman(panel: Panel, timed: bool) -> HypothesisTest:

@@ -25,8 +25,9 @@ _PLAIN = (
 OURS = (
     "The robust Delta is panelkit's own variant, not a published test. It rejects too "
     "often if the errors are both serially correlated and of a variance that moves "
-    "with a regressor, if trending regressors meet errors with a persistent part, or "
-    "if a common factor drives errors and regressors."
+    "with a regressor, if trending regressors meet errors with a persistent part, if "
+    "the data are differences of noise, if a regressor is the response's lag, or if a "
+    "common factor drives errors and regressors."
 )
 
 
@@ -65,7 +66,10 @@ def delta(panel: Panel, effects: Collection[str], robust: bool) -> HypothesisTes
     parts = [
         (_robust if robust else _plain)(s) for s in stacks(block.T, groups, None, False)
     ]
-    total, variance = np.sum(parts, axis=0)
+    total, variance, own_rows = np.sum(parts, axis=0)
+    if variance <= 1e-10 * own_rows:
+        reason = "it needs four periods, since it leaves out each row's own square"
+        return replace(test, reason=reason)
     return replace(test, stat=float(total / np.sqrt(variance)))
 
 
@@ -105,15 +109,18 @@ def _sweep_constant(block: Floats, groups: Groups) -> None:
     subtract_all(block[:, 1:], [Effects(groups, table, constant)], block[:, 1:])
 
 
-def _plain(stack: Stack) -> tuple[float, float]:
+def _plain(stack: Stack) -> tuple[float, float, float]:
     fit, rows = orthogonalise(stack, keep_rows=False), stack.counts
     ranks, explained = fit.kept[1:].sum(axis=0), np.square(fit.r[1:, -1]).sum(axis=0)
     spread = np.sqrt(2 * ranks * (rows - ranks - 1) / (rows + 1))
-    return float(((explained - ranks) / spread).sum()), len(rows)
+    return float(((explained - ranks) / spread).sum()), len(rows), 0.0
 
 
-def _robust(stack: Stack) -> tuple[float, float]:
-    """Sum u'Au and its variance, A being the projector less its own-row products."""
+def _robust(stack: Stack) -> tuple[float, float, float]:
+    """Sum u'Au, its variance, and what the own-row products took from that.
+
+    A is the projector less those products.
+    """
     squared = np.square(stack.data[-1])
     fit = orthogonalise(stack)
     c, q = fit.q[0], fit.q[1:]
@@ -124,6 +131,5 @@ def _robust(stack: Stack) -> tuple[float, float]:
     g = (d - (d * c**2).sum(axis=0) / 2) * c
     f = np.einsum("atg,btg->abg", np.array([*q, c, g]) * squared, np.array([*q, g, c]))
     form = np.square(fit.r[1:, -1]).sum() - (d * squared).sum()
-    return float(form), 2 * float(
-        np.einsum("abg,bag->", f, f) - np.square(d * squared).sum()
-    )
+    own_rows = 2 * float(np.square(d * squared).sum())
+    return float(form), 2 * float(np.einsum("abg,bag->", f, f)) - own_rows, own_rows

@@ -30,6 +30,7 @@ _WEIGHTS = {
     "webb": np.sqrt([1.5, 1, 0.5, 0.5, 1, 1.5]) * [-1, -1, -1, 1, 1, 1],
 }
 _TIE = (1 - 1e-9) ** 2
+_ABSORBED = 1e-18  # a squared t, which is about 1 in other draws
 _FAR = 1e6  # standard errors; an end beyond this is infinite
 
 
@@ -193,7 +194,12 @@ def _draw(
             _quartics(values[picks[~constant]], scores, pulls, load, factor)
         )
     how = f"all {count:,} vectors" if every else counted(count, "draw")
-    return _Draws(np.vstack(quartics), ties, count + (not every)), how
+    drawn = np.vstack(quartics)
+    # The effects can absorb a draw whole, as in matched pairs, and its t is then 0/0.
+    defined = np.abs(drawn).max(axis=1) > _ABSORBED
+    if lost := int((~defined).sum()):
+        how += f", less {lost:,} that the effects absorb"
+    return _Draws(drawn[defined], ties, count + (not every) - lost), how
 
 
 def _quartics(

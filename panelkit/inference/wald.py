@@ -15,6 +15,10 @@ from .covariance import Covariance
 from .hypothesis import HypothesisTest
 
 _CLUSTERS_EACH = 10  # that a restriction needs, for a joint test to hold its size
+_CHI2_UNDER_CR2 = (
+    "Caution: chi-squared ignores CR2's degrees of freedom, and with few clusters "
+    "rejects far too often. Use f_test."
+)
 ALL_ZERO = "all coefficients but the constant are zero"
 
 
@@ -60,10 +64,12 @@ def wald(
         return HypothesisTest(name, null, reason=reason)
     stat = float(np.square(vectors.T @ distance) @ (1 / values))
     test = HypothesisTest(name, null, stat, count, note=_caution(covariance, count))
-    if df_denom is None:
-        return test
     if covariance.satterthwaite is None:
+        if df_denom is None:
+            return test
         return replace(test, stat=stat / count, df_denom=df_denom)
+    if df_denom is None:
+        return replace(test, note=_CHI2_UNDER_CR2)
     return hotelling(test, covariance.satterthwaite.of(q.T))
 
 

@@ -25,6 +25,9 @@ class CommonCorrelatedEffects(Averaging):
     Each entity's regression also has a constant and the period means of the response
     and the regressors. Only the slopes are reported. With K regressors an entity needs
     2K + 2 periods, or it is left out with a warning.
+
+    Predictions are x'b without a level or the shocks, so only their differences mean
+    something. In the sample, ``predict(effects=True)`` gives the rest of the fit.
     """
 
     _keys = ("entity", "time")
@@ -41,6 +44,11 @@ class CommonCorrelatedEffects(Averaging):
 
     def _complete(self, panel: Panel) -> Panel:
         panel = super()._complete(panel)
+        if panel.levels("entity") < 3:
+            raise PanelError(
+                "CommonCorrelatedEffects needs many entities: with two, the period "
+                "means force their slopes to be equal."
+            )
         solve(pooled(panel), drop=None)
         return panel.without_intercept()
 

@@ -43,6 +43,8 @@ class AverageResults(PanelResults):
         return {
             "rsquared": {f"Mean {R2} of the groups": "avg_rsquared"},
             "rsquared_adj": {f"Mean adjusted {R2}": "avg_adj_rsquared"},
+            # At the average coefficients, these would rank the model below pooled OLS.
+            **{name: {} for name in ("loglik", "aic", "bic")},
         }
 
     @property
@@ -104,6 +106,11 @@ class RandomCoefficientsResults(AverageResults):
         table = np.full(self._separate.fits.coef.shape, np.nan)
         table[self._used] = self._swamy.shrunken
         return self._separate.frame(table)
+
+    @property
+    def loglik(self) -> float:
+        """NaN: the model is not fitted by a likelihood."""
+        return np.nan
 
     @property
     def variance_components(self) -> pd.Series:

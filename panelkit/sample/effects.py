@@ -49,6 +49,23 @@ def bare(term: Term) -> Term:
     return tuple(re.sub(r"^C\((\w+)\)$", r"\1", code) for code in term)
 
 
+def _slope_codes(group: str, inside: ast.expr) -> list[str]:
+    if isinstance(inside, ast.List | ast.Slice | ast.Constant):
+        raise PanelError(
+            f"Write varying slopes as {group}[z1, z2]. They always come with the "
+            "groups' intercepts."
+        )
+    parts = getattr(inside, "elts", [inside])
+    for part in parts:
+        if isinstance(part, ast.BinOp) and isinstance(part.op, ast.Add):
+            if not any(isinstance(s, ast.Constant) for s in (part.left, part.right)):
+                raise PanelError(
+                    f"Separate varying slopes by commas, as in {group}[z1, z2]. For "
+                    f"one slope on a sum, write {group}[I({display(ast.unparse(part))})]."
+                )
+    return list(map(ast.unparse, parts))
+
+
 def _without_slopes(term: Term, is_label: Callable[[str], bool]) -> tuple[Term, Term]:
     """Split ``firm[z]`` into firm and z. A subscript of anything else is Python."""
     factors: list[str] = []
@@ -59,12 +76,7 @@ def _without_slopes(term: Term, is_label: Callable[[str], bool]) -> tuple[Term, 
             (group,) = bare((ast.unparse(tree.value),))
             if is_label(group):
                 code, inside = group, tree.slice
-                if isinstance(inside, ast.List | ast.Slice | ast.Constant):
-                    raise PanelError(
-                        f"Write varying slopes as {display(group)}[z1, z2]. They "
-                        "always come with the groups' intercepts."
-                    )
-                slopes += map(ast.unparse, getattr(inside, "elts", [inside]))
+                slopes += _slope_codes(display(group), inside)
         factors.append(code)
     return bare(tuple(factors)), tuple(slopes)
 

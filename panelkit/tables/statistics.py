@@ -82,6 +82,15 @@ def _cell(value: object, name: str, style: Style) -> Cell:
     )
 
 
+def _labelled(fit: Column, name: str) -> dict[str, str]:
+    """The rows that a statistic fills for one model, each with its attribute."""
+    profile, label = profile_of(fit), STATISTICS[name]
+    if name in profile.measures or name.startswith("rsquared"):
+        return profile.measures.get(name, {})
+    robust = profile.estimation is not None and profile.covariance.name != "unadjusted"
+    return {"Classical " * (robust and name == "f_statistic") + label: name}
+
+
 def statistic_rows(
     fits: list[Column], stats: Sequence[str], style: Style
 ) -> tuple[list[Row], Tests]:
@@ -91,10 +100,7 @@ def statistic_rows(
     for asked in [stats] if isinstance(stats, str) else stats or ():
         name = one_of("statistic", asked, STATISTICS)
         for j, fit in enumerate(fits):
-            shown = {STATISTICS[name]: name}
-            if name.startswith("rsquared"):
-                shown = profile_of(fit).measures.get(name, {})
-            for label, attribute in shown.items():
+            for label, attribute in _labelled(fit, name).items():
                 value = statistic(fit, attribute)
                 rows.setdefault(label, [""] * len(fits))[j] = _cell(
                     value, attribute, style

@@ -202,3 +202,57 @@ def test_persistent_errors_are_not_claimed_as_entity_effects():
     found = pk.diagnose("y ~ x", data)
     assert 'model="random"' in found.suggestion
     assert "only the errors' persistence" in " ".join(found.as_text().split())
+
+
+def test_the_robust_delta_says_when_it_has_nothing_to_test():
+    data = make_panel(60, 3)
+    test = pk.pesaran_yamagata(pk.fit("y ~ x", data), robust=True)
+    assert np.isnan(test.stat) and "four periods" in test.reason
+    assert "whether the slopes are equal" in words(pk.diagnose("y ~ x", data))
+
+
+@pytest.mark.parametrize("robust", [False, True])
+def test_period_dummies_are_time_effects_to_the_delta_tests(panel, robust):
+    found = pk.pesaran_yamagata(pk.fit(FORMULA + " + C(year)", panel), robust)
+    close(found.stat, dense_delta(panel, ["firm", "year"], False, robust), 1e-5)
+
+
+@pytest.mark.parametrize("kind", ["pooled", "random", "within", "mean_group"])
+def test_time_effects_that_were_only_stated_are_not_claimed(kind):
+    table = pk.diagnose("y ~ x | year", world(kind), **KEYS)
+    assert table.tests["time_effects"].pval > 0.05
+    assert not any(s in words(table) for s in ("are year effects", "share shocks"))
+
+
+@pytest.mark.filterwarnings("ignore:Left out")
+@pytest.mark.parametrize(
+    ("kind", "term", "cost"),
+    [
+        ("cce", "year", "take the place of 'year'"),
+        ("mean_group", "trait", "take the place of 'trait'"),
+        ("mean_group", "I((firm >= 30) & (year > 5))", "leaves out 30 of the 100"),
+    ],
+)
+def test_advice_to_average_says_what_that_loses(kind, term, cost):
+    data = world(kind)
+    table = pk.diagnose(f"y ~ x + {term}", data, **KEYS)
+    assert f'model="{kind}"' in table.suggestion and cost in words(table)
+    assert "x" in eval(table.suggestion).params
+
+
+def test_negative_correlation_is_not_taken_for_entity_effects():
+    data = make_panel(100, 12)
+    data["y"] = (
+        data["x"] + np.diff(np.random.default_rng(1).normal(size=(100, 13))).ravel()
+    )
+    table = pk.diagnose("y ~ x", data)
+    assert table.tests["entity_effects"].pval < 0.05
+    assert 'model="pooled"' in table.suggestion and "negatively" in words(table)
+
+
+def test_a_suggestion_runs_when_the_time_key_is_a_keyword():
+    data = world("random")
+    data["y"] += np.sin(data["year"])
+    data = data.set_index(["firm", "year"]).rename_axis(["firm", "class"])
+    suggestion = pk.diagnose("y ~ x", data).suggestion
+    assert 'model="random"' in suggestion and len(eval(suggestion).params) == 13

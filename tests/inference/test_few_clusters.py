@@ -246,3 +246,34 @@ def test_cautions_name_the_remedy():
     assert "4 restrictions on 30 clusters" in words(many)
     assert "Caution" not in words(pk.fit(FORMULA, make_panel(60, 4), cluster="firm"))
     assert isinstance(many.df_terms, pd.Series)
+
+
+def test_chi_squared_under_cr2_points_to_the_f_test(grunfeld):
+    res = pk.fit("inv ~ value + capital", grunfeld, cluster="firm", cov_type="CR2")
+    assert "Use f_test" in res.wald_test("value = 0, capital = 0").note
+    assert not res.f_test("value = 0, capital = 0").note
+    assert "Classical F, all" in words(pk.compare([res], stats=["f_statistic"]))
+
+
+def test_draws_that_the_effects_absorb_are_left_out():
+    data = make_panel(8, 6).reset_index().assign(pair=lambda d: (d["firm"] - 1) // 2)
+    cells = data.assign(cell=data["pair"] * 10_000 + data["year"])
+    sweep = np.eye(48) - projector(dummies(cells, "firm", "cell"))
+    x, y, member = sweep @ data["x"], sweep @ data["y"], dummies(data, "firm")
+
+    def size(y):
+        return abs(x @ y) / np.linalg.norm(member.T @ (x * (y - x * (x @ y) / (x @ x))))
+
+    signs = itertools.product([-1, 1], repeat=8)
+    draws = [sweep @ (y * (member @ v)) for v in signs]
+    draws = [size(each) for each in draws if each @ each > 1e-12]
+    ends = []
+    for seed in range(4):
+        rows = data.sample(frac=1, random_state=seed)
+        test = pk.fit("y ~ x | firm + pair:year", rows, cluster="firm").wild_bootstrap(
+            "x = 0"
+        )
+        close(test.pval, np.mean(np.array(draws) >= size(y) * (1 - 1e-9)))
+        ends.append(test.conf_int(level=0.8))
+    close(ends[1:], [ends[0]] * 3, 1e-6)
+    assert len(draws) == 240 and "less 16" in test.note

@@ -112,3 +112,16 @@ def test_the_second_stage_inherits_the_slopes_error():
     pull = ols(design(means, ["trait"]), means["x"]).coef
     whole = res.regress_effects("~ trait", slope_error=True)
     close(whole.cov, plain.cov + np.outer(pull, pull) * res.cov.loc["x", "x"])
+
+
+def test_two_entities_cannot_have_common_factors(grunfeld):
+    with pytest.raises(pk.PanelError, match="many entities"):
+        pk.fit("inv ~ value", grunfeld.loc[[1, 2]], "cce")
+
+
+@pytest.mark.parametrize("model", ["mean_group", "fama_macbeth", "random_coefficients"])
+def test_tables_do_not_rank_an_average_by_likelihood(grunfeld, model):
+    fits = [pk.fit("inv ~ value", grunfeld, each) for each in ("pooled", model)]
+    lines = pk.compare(fits, stats=["aic"]).as_csv().splitlines()
+    (row,) = (line.split(",") for line in lines if line.startswith("AIC"))
+    assert row[1] and not row[2]

@@ -107,3 +107,10 @@ def test_what_assumes_plain_effects_refuses(panel):
     for call in (type(res).intercepts, pk.wooldridge_serial, pk.honda):
         with pytest.raises(pk.PanelError, match="varying slopes"):
             call(res)
+
+
+def test_a_plus_between_slopes_is_not_taken_for_arithmetic(panel):
+    with pytest.raises(pk.PanelError, match=r"commas.*firm\[I\(year \+ v\)\]"):
+        pk.fit("y ~ x | firm[year + v]", panel)
+    summed = pk.fit("y ~ x | firm[s]", panel.assign(s=panel["z"] + panel["v"]))
+    close(pk.fit("y ~ x | firm[I(z + v)]", panel).params, summed.params)
