@@ -81,7 +81,8 @@ def nearest(name: object, choices: Iterable[object], cutoff: float = 0.6) -> str
 def unknown(what: str, name: object, choices: Collection[object]) -> PanelError:
     """Make the error for a name that is not among the choices."""
     guess = nearest(name, choices)
-    hint = f" Did you mean {guess!r}?" if guess else ""
+    meant = next((each for each in choices if str(each) == guess), guess)
+    hint = f" Did you mean {show(meant)}?" if guess else ""
     known = f" The choices are {listing(choices, most=20)}." if len(choices) else ""
     return PanelError(f"Unknown {what} {show(name)}.{hint}{known}")
 

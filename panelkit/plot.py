@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
+from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -115,15 +117,35 @@ def event_study(
     """
     columns, naming = columns_of(results), Naming(labels)
     tables = {title_of(h): fit.by_level(term, alpha) for h, fit in columns.items()}
-    first, *others = (table.index for table in tables.values())
-    levels = first.append(others).unique()
-    places = levels.to_numpy() if levels.dtype.kind in "iuf" else np.arange(len(levels))
-    if levels.dtype.kind == "M":
-        places = levels.argsort().argsort()
-    axis = pd.Series(places, levels, name=naming.name(str(first.name))).sort_values()
+    axis = _axis_of(list(tables.values()))
+    tables = {title: t[t.index.isin(axis.index)] for title, t in tables.items()}
+    axis = axis.rename(naming.name(str(axis.name)))
     responses = {naming.factor(profile_of(fit).response) for fit in columns.values()}
     what = responses.pop() if len(responses) == 1 else "Estimate"
     return drawing.along(tables, axis, f"{what}, with {_coverage(alpha)} interval", ax)
+
+
+def _axis_of(tables: list[pd.DataFrame]) -> pd.Series:
+    """Place the levels that some fit estimates, keeping the order of each fit's own."""
+    first, *others = (table["estimate"].dropna().index for table in tables)
+    levels = first.append(others).unique()
+    if levels.dtype.kind in "iuf":
+        return pd.Series(levels.to_numpy(), levels, name=first.name).sort_values()
+    if isinstance(levels, pd.DatetimeIndex | pd.PeriodIndex):
+        order = list(levels.sort_values())
+    else:
+        graph: TopologicalSorter[Hashable] = TopologicalSorter()
+        for table in tables:
+            graph.add(table.index[0])
+            for earlier, later in pairwise(table.index):
+                graph.add(later, earlier)
+        try:
+            order = [level for level in graph.static_order() if level in levels]
+        except CycleError:
+            raise PanelError(
+                "The fits put the term's levels in different orders."
+            ) from None
+    return pd.Series(range(len(order)), pd.Index(order), name=first.name)
 
 
 def effects(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 from ..algebra import Floats
 from ..diagnostics.dependence import CD_NAME, CD_NULL, cross_sectional
 from ..errors import PanelError
+from ..formula.coefficients import Coefficient, names_of
 from ..frame.columns import floats
 from ..frame.source import Source
 from ..inference.fit import Fit
@@ -111,21 +113,24 @@ def decomposition(effects: float, residual: float) -> pd.Series:
     return pd.Series([effects, residual, share], index, name="Variance Decomposition")
 
 
-def design_matrix(fit: Fit, exog: Any, data: Any) -> tuple[Floats, pd.Index]:
+def design_matrix(
+    panel: Panel, wanted: Sequence[Coefficient], exog: Any, data: Any
+) -> tuple[Floats, pd.Index]:
     """Build a column for each coefficient, from data or a ready design."""
+    names = names_of(wanted)
     if isinstance(exog, np.ndarray):
-        if exog.shape[1:] != (len(fit.names),):
+        if exog.shape[1:] != (len(names),):
             raise PanelError(
-                f"An exog array needs {len(fit.names)} columns, one a coefficient."
+                f"An exog array needs {len(names)} columns, one a coefficient."
             )
-        exog = pd.DataFrame(exog, columns=fit.names)
+        exog = pd.DataFrame(exog, columns=names)
     if isinstance(exog, pd.Series):
-        exog = exog.to_frame(fit.names[0] if len(fit.names) == 1 else None)
+        exog = exog.to_frame(names[0] if len(names) == 1 else None)
     source = Source(data if exog is None else exog)
-    if exog is None or not all(name in source for name in fit.names):
-        x = design_on(source, fit.panel.recipe, fit.coefficients)
+    if exog is None or not all(name in source for name in names):
+        x = design_on(source, panel.recipe, wanted)
     else:
-        x = np.empty((len(source), len(fit.names)))
-        for j, name in enumerate(fit.names):
+        x = np.empty((len(source), len(names)))
+        for j, name in enumerate(names):
             x[:, j] = floats(source.column(name), name, "The regressor")
     return x, source.index.copy()

@@ -16,7 +16,7 @@ from ..inference.hypothesis import HypothesisTest, SimulatedTest
 from ..inference.system_covariance import system_covariance
 from ..inference.system_fit import SystemFit
 from ..inference.wald import wald, zeros
-from ..report.content import plain
+from ..report.content import named, plain
 from ..report.progress import with_progress
 from ..sample.systems import System, stacked
 from .poolability import HYPOTHESES, NULLS, Poolability, tests_of, unavailable
@@ -46,7 +46,7 @@ def poolability_by_wald(fit: SystemFit) -> Poolability:
     if any(each.terms != panels[0].terms for each in panels):
         return unavailable("the equations have different regressors", group)
     tests = _tests(_nulls(fit.system), fit.solution.coef, fit.covariance)
-    heading = f"Poolability across {group} (Wald tests)"
+    heading = f"Poolability across {named(group)} (Wald tests)"
     return Poolability(*tests, group, heading, _premise(fit), _doubt(fit))
 
 
@@ -94,7 +94,7 @@ def poolability_by_simulation(
         for t, p in zip(observed, (1 + extreme) / (1 + count), strict=True)
     )
     group = str(fit.system.entities.name)
-    heading = f"Poolability across {group} ({counted(count, 'simulated draw')})"
+    heading = f"Poolability across {named(group)} ({counted(count, 'simulated draw')})"
     return Poolability(
         slopes, intercepts, both, group, heading, "normal " + _INDEPENDENT
     )

@@ -18,6 +18,7 @@ from ..formula.coefficients import (
     in_role,
     names_of,
 )
+from ..formula.quoting import display
 from ..report.content import named, plain
 from .blocks import pooled_factor
 from .layout import null_vector
@@ -39,6 +40,20 @@ def collinearity_error(
         f"Cannot estimate every coefficient: {'; '.join(faults)}. Remove {it} from the "
         f"formula{option}.{''.join(hints)}"
     )
+
+
+def require_references(regression: Regression) -> None:
+    """Refuse a stated reference at which its term is zero in every row."""
+    norms = (regression.panel.parent or regression.panel).raw_norms
+    pairs = zip(regression.layout.columns, norms, strict=False)
+    bases = [(c, norm) for c, norm in pairs if c.at_reference and not c.is_margin]
+    for each, _ in bases:
+        if not any(norm for other, norm in bases if other.term == each.term):
+            level = next(p.level for p in each.parts if p.stated and p.is_base)
+            raise PanelError(
+                f"{show(level)} cannot be the reference of {each.term_name}: the term "
+                "is zero in all the rows at that level. Choose another."
+            )
 
 
 def _called(column: Coefficient) -> str:
@@ -115,6 +130,15 @@ def omission_notes(columns: Sequence[Coefficient], kept: Bools) -> tuple[str, ..
         for each in compress(columns, ~kept & asked)
         for part in each.parts
         if part.stated
+    ]
+    notes += [
+        f"{named(each.term_name)} is measured from {named(display(part.code))} = "
+        f"{show(part.level)}."
+        for each in compress(columns, ~kept & asked)
+        for part in each.parts
+        if part.is_base
+        and part.level is not False
+        and not (each.at_reference or each.is_margin)
     ]
     if (lost := ~kept & ~asked).any():
         quoted = [f"'{named(each.name)}'" for each in compress(columns, lost)]

@@ -2,9 +2,16 @@
 
 from __future__ import annotations
 
+from itertools import compress
+from typing import NamedTuple
+
 import numpy as np
 
+from ..algebra import Bools, Floats
+from ..algebra.factor import STORED
 from ..formula.coefficients import INSTRUMENT, Coefficient
+from ..sample.panel import Panel
+from .blocks import pooled_factor
 from .regression import Regression
 from .solver import Solution
 
@@ -27,3 +34,39 @@ def omitted_columns(regression: Regression, solution: Solution) -> Omitted:
             pairs = zip(kept[real[1:]], (shares / scale)[1:][real[1:]], strict=True)
             found[columns[j]] = {columns[i]: float(share) for i, share in pairs}
     return found
+
+
+class Relations(NamedTuple):
+    """Combinations of a panel's columns that the fit could not tell from nothing."""
+
+    columns: list[Coefficient]  # the one that each was found by leaving out
+    weights: Floats  # over [X | y], a column for each
+    exact: Bools  # whether it is constant as it stands, and not only net of effects
+
+
+def relations(regression: Regression, solution: Solution, panel: Panel) -> Relations:
+    """List those on which an answer may depend.
+
+    A stated reference is the user's own restriction, and a column that the effects
+    absorb whole counts as part of them, so neither is among these.
+    """
+    omitted = omitted_columns(regression, solution)
+    lost = [each for each in omitted if not each.dispensable]
+    weights = np.zeros((len(panel.columns) + 1, len(lost)))
+    if not lost:
+        return Relations([], weights, np.zeros(0, dtype=bool))
+    places = {name: j for j, name in enumerate(panel.terms)}
+    for m, each in enumerate(lost):
+        weights[places[each.name], m] = 1
+        for other, share in omitted[each].items():
+            weights[places[other.name], m] = -share
+    spread = np.linalg.norm(pooled_factor(panel).r[:, 1:] @ weights, axis=0)
+    exact = spread <= STORED * panel.raw_norms @ np.abs(weights)
+    kept = exact | (np.count_nonzero(weights, axis=0) > 1)
+    return Relations(list(compress(lost, kept)), weights[:, kept], exact[kept])
+
+
+def departs(values: Floats, expected: Floats, weights: Floats, panel: Panel) -> Bools:
+    """Mark where combinations differ from what is expected, by more than rounding."""
+    typical = panel.raw_norms @ np.abs(weights) / np.sqrt(panel.nobs)
+    return np.asarray(np.abs(values - expected) > 1e-6 * typical)

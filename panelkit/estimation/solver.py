@@ -19,7 +19,7 @@ from ..algebra.factor import (
 from ..errors import PanelError, counted
 from ..formula.coefficients import ENDOGENOUS, EXOGENOUS, INSTRUMENT, in_role
 from ..sample.panel import Panel
-from .collinearity import collinearity_error, unidentified_error
+from .collinearity import collinearity_error, require_references, unidentified_error
 from .layout import Layout
 from .regression import Regression, pooled
 
@@ -105,8 +105,13 @@ def independent_noise(regression: Regression) -> Floats:
     """The columns' noise, made infinite for each redundant reference level."""
     noise = regression.noise.copy()
     last = np.pad(_dispensable(regression.layout), (1, len(regression.added)))
-    order = np.argsort(last, kind="stable")
-    for role in (ENDOGENOUS, INSTRUMENT) if last.any() else ():
+    if not last.any():
+        return noise
+    require_references(regression)
+    # A stated reference goes before a level that is the base only by default.
+    stated = [each.at_reference or each.is_margin for each in regression.layout.columns]
+    order = np.lexsort((last & np.pad(stated, (1, len(regression.added))), last))
+    for role in (ENDOGENOUS, INSTRUMENT):
         asked = regression.columns_in(EXOGENOUS, role)
         kept = independent(regression.design.r[:, order], only(noise, asked)[order])
         noise[order[~kept & (last & asked)[order]]] = np.inf

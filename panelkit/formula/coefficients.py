@@ -34,6 +34,13 @@ class Part:
         """As patsy writes it."""
         return display(self.code) + self.suffix
 
+    @property
+    def is_base(self) -> bool:
+        """Whether it is the dummy of the stated level, or else of the first."""
+        if self.level is None:
+            return False
+        return bool(self.level == (self.reference if self.stated else self.levels[0]))
+
 
 @dataclass(frozen=True, eq=False)
 class Coefficient:
@@ -78,17 +85,25 @@ class Coefficient:
         return not self.parts
 
     @property
+    def is_margin(self) -> bool:
+        """Whether patsy added it, for a lower-order term that the formula lacks."""
+        return len(self.parts) < len(self.term)
+
+    @property
+    def at_reference(self) -> bool:
+        """Whether it is the dummy of a reference that the formula states."""
+        return any(part.stated and part.is_base for part in self.parts)
+
+    @property
     def dispensable(self) -> bool:
         """Whether it may be left out, if redundant, without asking.
 
-        In a term with a stated reference, that holds for the reference's dummy, for a
-        boolean's False, and for a margin that patsy adds.
+        In a term with a stated reference, that holds for the dummy of any factor's
+        base level, and for a margin that patsy adds.
         """
-        bases = (
-            p.level is False or (p.stated and p.level == p.reference)
-            for p in self.parts
+        return self.referenced and (
+            self.is_margin or any(part.is_base for part in self.parts)
         )
-        return self.referenced and (len(self.parts) < len(self.term) or any(bases))
 
 
 INTERCEPT = Coefficient()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..errors import NotApplicableError, counted, warn
 from ..estimation.absorbed import Absorption
 from ..estimation.estimable import Tables, ambiguity, effect_tables, undetermined
 from ..estimation.layout import with_intercept
+from ..estimation.omitted import Relations
 from ..frame.source import Source
 from ..inference.fit import Fit
 from .effects import EffectsResults
@@ -81,12 +83,11 @@ class AbsorbedResults(EffectsResults):
             for part, table in effect_tables(self._tables, self._absorption).items()
         }
 
-    def _new_effects(self, source: Source) -> Floats:
-        if self._absorption is None:
-            return super()._new_effects(source)
-        recipe, losses = self._fit.panel.recipe, self._ambiguity
+    def _adder(self, source: Source) -> Callable[[Tables], Floats]:
+        """Make the function that sums new rows' effects; NaN for an unseen group."""
+        recipe = self._fit.panel.recipe
         places = {
-            k: self._places(source, k, t.index, "predictions are NaN")[0]
+            k: recipe.labels(source, k).among(t.index)[0]
             for k, t in self._tables.items()
         }
         slopes = {
@@ -102,7 +103,22 @@ class AbsorbedResults(EffectsResults):
                 total = total + (rows if j is None else rows * slopes[key][:, j, None])
             return total
 
-        if (apart := undetermined(add_up(losses))).any():
+        return add_up
+
+    def _expected(self, found: Relations, effects: Source | None) -> Floats:
+        if effects is None or self._absorption is None:
+            return super()._expected(found, effects)
+        tables = effect_tables(self._tables, self._absorption)
+        shares = self._adder(effects)({k: t @ found.weights for k, t in tables.items()})
+        return np.asarray(self._fit.panel.centre @ found.weights + shares)
+
+    def _new_effects(self, source: Source) -> Floats:
+        if self._absorption is None:
+            return super()._new_effects(source)
+        for key, table in self._tables.items():
+            self._places(source, key, table.index, "predictions are NaN")
+        add_up = self._adder(source)
+        if (apart := undetermined(add_up(self._ambiguity))).any():
             warn(
                 f"In {counted(int(apart.sum()), 'row')} the data do not determine the "
                 "sum of the effects, as when they are from different components. Those "

@@ -325,9 +325,10 @@ class Estimates(Frozen):
         if levels is None:
             places = Lookup(self._coefficients).terms(terms)
         else:
-            wanted = list(
-                pd.Index([levels] if pd.api.types.is_scalar(levels) else list(levels))
-            )
+            if isinstance(levels, slice):
+                raise PanelError("levels takes a list or a range, not a slice.")
+            several = pd.api.types.is_list_like(levels)
+            wanted = list(pd.Index(list(levels) if several else [levels]))
             places = [j for t in terms for j in self._term_levels(t).at(wanted)]
             null += f" at {listing(wanted)}"
         rules = zeros(np.eye(len(self._coef))[list(dict.fromkeys(places))])

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
+from itertools import compress
 from typing import Unpack
 
 import numpy as np
@@ -17,12 +18,14 @@ from ..algebra.groups import squares
 from ..compat.covariance_options import read_options
 from ..compat.results import decomposition, size_statistics
 from ..diagnostics.nested_models import rung
-from ..errors import PanelError, flag
+from ..errors import PanelError, flag, listing, warn
 from ..estimation.blocks import pooled_factor
 from ..estimation.decomposition import Decomposition
 from ..estimation.estimable import undetermined
+from ..estimation.omitted import departs
 from ..estimation.regression import Regression, pooled
 from ..estimation.within import WithinFit, as_decomposition, as_within_fit, within
+from ..formula.coefficients import names_of
 from ..inference.fit import Fit, Residuals
 from ..inference.hypothesis import NOT_LEAST_SQUARES, HypothesisTest, f_ratio
 from ..inference.second_stage import second_stage
@@ -117,7 +120,17 @@ class FixedEffectsResults(AbsorbedResults):
     def _intercepts(self) -> tuple[pd.Series, Floats]:
         """Each group's intercept, and the regressors' values that it was netted of."""
         fit = self._fit
-        table = self._tables[self._intercept_key] + fit.panel.centre
+        key, found = self._intercept_key, self._relations
+        table = self._tables[key] + fit.panel.centre
+        if found is not None:
+            shares = table.to_numpy() @ found.weights
+            moved = departs(shares, shares[0], found.weights, fit.panel).any(axis=0)
+            if lost := listing(names_of(compress(found.columns, np.ravel(moved)))):
+                warn(
+                    f"The {fit.panel.key_name(key)} intercepts are not identified: "
+                    "they would differ if another column had been left out in place of "
+                    f"{lost}."
+                )
         if fit.layout.loadings is not None:  # a column of ones counts as the intercept
             if np.count_nonzero(fit.layout.loadings) > 1:
                 raise PanelError(

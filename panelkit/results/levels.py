@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..algebra import Bools, Ints
-from ..errors import PanelError, show, unknown
+from ..errors import PanelError, listing, show, unknown
 from ..estimation.omitted import Omitted
 from ..formula.coefficients import Coefficient, Part
 from ..formula.lookup import Lookup
@@ -39,22 +39,13 @@ class TermLevels:
         own = {
             j: each
             for j, each in enumerate(coefficients)
-            if each.term_name == first.term_name and len(each.parts) == len(each.term)
+            if each.term_name == first.term_name and not each.is_margin
         }
         code = _factor(list(own.values()), first.term_name)
         parts = {j: _part(each, code) for j, each in own.items()}
         part = next(iter(parts.values()))
         by_level = {each.level: j for j, each in parts.items()}
-        base = part.reference
-        if base is None:  # one may have been left out as redundant beside the others
-            lost = {
-                _part(each, code).level
-                for each, equal in omitted.items()
-                if each.term == first.term
-                and len(each.parts) == len(each.term)
-                and any(other.term == first.term for other in equal)
-            }
-            base = lost.pop() if len(lost) == 1 else None
+        base = _base(next(iter(own.values())), code, omitted)
         places = np.array([by_level.get(level, -1) for level in part.levels])
         reference = np.array([level == base for level in part.levels]) & (places < 0)
         name = display(ast.unparse(subject(code))) if is_plain(code) else display(code)
@@ -71,6 +62,8 @@ class TermLevels:
             if dated
             else locate(pd.Index(levels), self.index)
         )
+        if self.index.dtype != bool and pd.Index(levels).dtype == bool:
+            raise PanelError("levels takes the levels themselves, not a mask of them.")
         for level, row in zip(levels, rows, strict=True):
             if row < 0:
                 raise unknown(f"level of {self.term}:", level, list(self.index))
@@ -83,6 +76,38 @@ class TermLevels:
 
 def _part(each: Coefficient, code: str) -> Part:
     return next(part for part in each.parts if part.code == code)
+
+
+def _base(kept: Coefficient, code: str, omitted: Omitted) -> Hashable:
+    """Find the level that the others are measured from, and refuse a second one."""
+    term, part = kept.term_name, _part(kept, code)
+    tied = [
+        each
+        for each, equal in omitted.items()
+        if each.term == kept.term
+        and not (each.is_margin or each.dispensable)
+        and any(other.term == kept.term for other in equal)
+    ]
+    for each in tied:
+        for mine, lost in zip(kept.parts, each.parts, strict=True):
+            if mine.code != code and mine.level != lost.level:
+                name = display(mine.code)
+                raise PanelError(
+                    f"The coefficients that remain of {term} are those of {name} = "
+                    f"{show(mine.level)}, measured from {show(lost.level)}, which "
+                    "turns their signs. State a reference with Treatment(...), or make "
+                    f"{name} a number, 0 or 1."
+                )
+    bases = [part.reference] * (part.reference is not None)
+    bases = list(dict.fromkeys(bases + [_part(each, code).level for each in tied]))
+    if len(bases) > 1:
+        raise PanelError(
+            f"The levels of {term} cannot be measured from one reference: the fit set "
+            f"{listing(bases)} all to zero, and every estimate depends on that choice. "
+            "In an event study, add units that are never treated, merge the outer "
+            "levels with clip(), or check that the reference has treated rows."
+        )
+    return bases[0] if bases else None
 
 
 def _factor(own: list[Coefficient], term: str) -> str:

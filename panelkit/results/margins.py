@@ -12,15 +12,19 @@ import numpy as np
 import pandas as pd
 
 from ..algebra import Floats
+from ..algebra.factor import Factor, least_squares
 from ..algebra.groups import squares
 from ..errors import NotApplicableError, PanelError, in_words, listing, unknown, warn
 from ..estimation.absorption import absorb
+from ..estimation.blocks import weigh
+from ..estimation.differences import differenced
 from ..estimation.omitted import Omitted
 from ..formula.coefficients import names_of
 from ..formula.quoting import canonical, display, quote, without_backticks
 from ..formula.syntax import contains, current_columns, is_plain, subject
 from ..frame.columns import is_number
 from ..frame.labels import code
+from ..sample.panel import Panel
 from ..sample.scenario import Scenario
 from ..sample.shards import Shards
 from .profile import Profile
@@ -50,6 +54,11 @@ def margins(
     own = [c for c in (*profile.coefficients, *omitted) if c.parts and not c.summary]
     start = Scenario.of(profile.panel, in_formula_order(own, formula), _PURPOSE)
     scenarios, levels = _scenarios(start, at)
+    if outside := {display(p.code) for c in own for p in c.parts if not p.variables}:
+        warn(
+            f"{listing(sorted(outside))} reads no column of the data by name, so it "
+            "stays fixed when the variables change."
+        )
     rows: dict[tuple[object, ...], Floats] = {}
     for each in _subjects(start, variables):
         try:
@@ -81,18 +90,27 @@ def _scenarios(
     scenarios: dict[tuple[object, ...], Scenario] = {(): start}
     levels = []
     for text, given in (at or {}).items():
-        if (column := _column(start, str(text))) is None:
-            raise unknown("variable in at=:", text, start.holders)
+        name, fix = _setter(start, str(text))
         listed = pd.api.types.is_list_like(given)
         values = list(given) if listed and isinstance(given, Iterable) else [given]
         if not values:
             raise PanelError(f"at= gives {text!r} no values.")
-        levels += [str(column)] * listed
+        levels += [name] * listed
         scenarios = {
-            key + (value,) * listed: scenario.setting(column, value)
+            key + (value,) * listed: fix(scenario, value)
             for (key, scenario), value in itertools.product(scenarios.items(), values)
         }
     return scenarios, levels
+
+
+def _setter(
+    start: Scenario, text: str
+) -> tuple[str, Callable[[Scenario, object], Scenario]]:
+    """Find what a key of at= names: a column, or a whole factor such as lag(z)."""
+    if (column := _column(start, text)) is not None:
+        return str(column), lambda scenario, value: scenario.setting(column, value)
+    factor = _of_factor(start, text, "variable in at=:").factors[0]
+    return display(factor), lambda scenario, value: scenario.at_level(factor, value)
 
 
 def _column(start: Scenario, text: str) -> Hashable | None:
@@ -133,7 +151,7 @@ def _of_column(start: Scenario, column: Hashable) -> list[_Subject]:
     return [_Subject(str(column), column, factors)]
 
 
-def _of_factor(start: Scenario, text: str) -> _Subject:
+def _of_factor(start: Scenario, text: str, what: str = "variable") -> _Subject:
     """Let a factor such as log(x) be the variable, if nothing else moves with it."""
     shapes, wanted = start.coder.shapes, canonical(without_backticks(text))
     factor = next((f for f in shapes if canonical(f) == wanted), None)
@@ -143,7 +161,7 @@ def _of_factor(start: Scenario, text: str) -> _Subject:
                 f"{text!r} enters only through {listing(lagged)}, and lags stay fixed. "
                 "Name that term, or use estimate()."
             )
-        raise unknown("variable", text, start.holders)
+        raise unknown(what, text, start.holders)
     tied = {f for fs in start.holders.values() if factor in fs for f in fs}
     tied |= {f for f in shapes if contains(f, ast.unparse(subject(factor)))}
     if others := sorted(map(display, tied - {factor})):
@@ -243,12 +261,40 @@ def _require_identified(profile: Profile, start: Scenario, each: _Subject) -> No
     block = (numbers - numbers.mean())[:, None]
     alone = panel.with_shards(Shards(replace(panel.shards.only(), block=block)))
     left = absorb(alone, keys)[0].only().block[:, 1:]
+    effects = f"The {in_words([panel.key_name(key) for key in keys])} effects"
     if squares(left)[0] <= 1e-12 * squares(block)[0]:
-        names = in_words([panel.key_name(key) for key in keys])
         raise NotApplicableError(
-            f"The {names} effects absorb {each.name}, so its own effect is not "
-            "identified."
+            f"{effects} absorb {each.name}, so its own effect is not identified."
         )
+    if profile.sweeps and _stands_in(profile, each, alone, left):
+        raise NotApplicableError(
+            f"{effects} and the other terms, or a drift, take the place of "
+            f"{each.name}, so its own effect is not identified."
+        )
+
+
+def _stands_in(profile: Profile, each: _Subject, alone: Panel, swept: Floats) -> bool:
+    """Whether columns without the variable span it, as the fit transformed them."""
+    formula = profile.panel.recipe.formula
+    own_term = any(is_plain(f) and (f,) in formula.as_written for f in each.factors)
+    if profile.estimation is None or own_term:  # the rank check has seen to the second
+        return False
+    regression, solution, _ = profile.estimation
+    if regression.absorption is None:
+        changes = differenced(alone).shards.only()
+        swept = weigh(changes.block, changes.weights)
+    others = [
+        kept and not any(part.code in each.factors for part in column.parts)
+        for column, kept in zip(regression.layout.columns, solution.kept, strict=True)
+    ]
+    design = regression.rows.only().block @ regression.basis
+    factor = Factor.of(
+        np.hstack(
+            [design[:, np.flatnonzero([regression.layout.intercept, *others])], swept]
+        )
+    )
+    left = least_squares(factor, 1e-7 * factor.norms).resid_ss
+    return bool(left <= 1e-12 * squares(swept)[0])
 
 
 def _estimable(

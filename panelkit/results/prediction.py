@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..algebra import Floats
+from ..algebra import Floats, Ints
 from ..compat.constructors import with_dummies
 from ..compat.models import ModelSpellings, categories_of
 from ..compat.results import design_matrix
-from ..errors import NotApplicableError, PanelError, flag
+from ..errors import NotApplicableError, PanelError, counted, flag, listing, warn
 from ..estimation.layout import with_intercept
+from ..estimation.omitted import Relations, departs, relations
+from ..formula.coefficients import names_of
 from ..frame.source import Source
 from ..inference.fit import Fit
 from ..sample.rows import Sample
@@ -118,18 +122,57 @@ class PredictingResults(Estimates):
                 "idiosyncratic=True and fitted=False apply to the fitted rows."
             )
         given = with_dummies(exog, categories_of(self._model))
-        x, index = design_matrix(self._fit, given, data)
+        x, index = design_matrix(self._fit.panel, self._fit.coefficients, given, data)
         values = x @ self._coef
         more: Floats | float = 0.0
+        source = None
         if effects:
             source = Source(exog if data is None else data)
             values = values + self._new_effects(source)
             if band is not None:
                 x, more = self._net_of_effects(source, x)
+        values[self._inestimable(given, data, source)] = np.nan
         out = pd.DataFrame({"predictions": values}, index=index)
         if band is not None:
             out = band.around(out, x, self._covariance, more + band.outcome * self.s2)
         return out if missing is None or missing else out[~np.isnan(values)]
+
+    @cached_property
+    def _relations(self) -> Relations | None:
+        fit = self._fit
+        if fit.estimation is None or fit.shown.all():
+            return None
+        return relations(fit.estimation.regression, fit.estimation.solution, fit.panel)
+
+    def _expected(self, found: Relations, effects: Source | None) -> Floats:
+        """Each relation's value in the fit; NaN where x'b need not meet it."""
+        return np.where(found.exact, self._fit.panel.centre @ found.weights, np.nan)
+
+    def _inestimable(self, exog: Any, data: Any, effects: Source | None) -> Ints:
+        """Find the new rows whose prediction depends on which column was left out."""
+        found, panel, none = (
+            self._relations,
+            self._fit.panel,
+            np.empty(0, dtype=np.intp),
+        )
+        if found is None or not found.columns or isinstance(exog, np.ndarray):
+            return none
+        used = np.flatnonzero(found.weights.any(axis=1))
+        try:
+            x = design_matrix(panel, [panel.columns[j] for j in used], exog, data)[0]
+        except PanelError:  # new data need not have the columns that were left out
+            return none
+        values, expected = x @ found.weights[used], self._expected(found, effects)
+        broken = departs(values, expected, found.weights, panel)
+        if len(rows := np.flatnonzero(broken.any(axis=1))):
+            lost = listing(
+                names_of(compress(found.columns, np.ravel(broken.any(axis=0)))), 3
+            )
+            warn(
+                f"In {counted(len(rows), 'row')} the prediction depends on {lost}, "
+                "which could not be estimated. Those predictions are NaN."
+            )
+        return rows
 
     def _no_outcome(self, effects: bool) -> str:
         """Why the model gives no interval for a new outcome, if it gives none."""

@@ -59,9 +59,10 @@ def _slope_codes(group: str, inside: ast.expr) -> list[str]:
     for part in parts:
         if isinstance(part, ast.BinOp) and isinstance(part.op, ast.Add):
             if not any(isinstance(s, ast.Constant) for s in (part.left, part.right)):
+                code = display(ast.unparse(part))
                 raise PanelError(
                     f"Separate varying slopes by commas, as in {group}[z1, z2]. For "
-                    f"one slope on a sum, write {group}[I({display(ast.unparse(part))})]."
+                    f"one slope on a sum, write {group}[I({code})]."
                 )
     return list(map(ast.unparse, parts))
 

@@ -16,7 +16,7 @@ from ..formula.evaluation import Evaluator
 from ..formula.quoting import display
 from ..formula.syntax import current_columns, is_plain
 from ..formula.variables import REGRESSOR, Variable, read
-from ..frame.columns import widened
+from ..frame.columns import is_number, widened
 from ..frame.labels import code
 from .panel import Panel
 
@@ -101,9 +101,14 @@ class Scenario:
     def setting(self, name: Hashable, value: object) -> Scenario:
         """Give a variable one value in every row."""
         column = self.column(name)
-        if isinstance(column.dtype, pd.CategoricalDtype):
-            if value not in column.cat.categories:
-                raise unknown(f"level of {name}:", value, list(column.cat.categories))
+        declared = isinstance(column.dtype, pd.CategoricalDtype)
+        if declared or column.dtype.kind in "OU":
+            levels = list(
+                column.cat.categories if declared else column.dropna().unique()
+            )
+            if (declared or isinstance(value, str)) and value not in levels:
+                raise unknown(f"level of {name}:", value, levels)
+        if declared:
             values = pd.Series(value, column.index, column.dtype)
         else:
             values = pd.Series([value]).repeat(len(column)).set_axis(column.index)
@@ -119,10 +124,15 @@ class Scenario:
                 )
         return replace(self, evaluator=evaluator, variables=self.variables | altered)
 
-    def at_level(self, factor: str, level: Hashable) -> Scenario:
-        """Give a categorical factor one level in every row."""
-        labels = pd.Series([level]).repeat(len(self.evaluator.source))
-        variable = Variable({}, labels=code(display(factor), labels))
+    def at_level(self, factor: str, level: object) -> Scenario:
+        """Give a whole factor one level, or one number, in every row."""
+        values = pd.Series([level]).repeat(len(self.evaluator.source))
+        if self.coder.shapes[factor].levels is not None:
+            variable = Variable({}, labels=code(display(factor), values))
+        elif is_number(values) and np.isfinite(values).all():
+            variable = Variable({}, values.to_numpy(float)[:, None])
+        else:
+            raise PanelError(f"{display(factor)} needs a number, not {show(level)}.")
         return replace(self, variables=self.variables | {factor: variable})
 
     def means(self, columns: Sequence[int]) -> Floats:

@@ -90,3 +90,52 @@ def test_dates_can_be_named_as_text(panel):
     data = panel.assign(date=pd.to_datetime(values(panel, "year").astype(str)))
     dated = pk.fit("y ~ C(date)", data).joint_test("date", ["2001-01-01", "2002-01-01"])
     close(dated.stat, pk.fit("y ~ C(year)", data).joint_test("year", [2001, 2002]).stat)
+
+
+@pytest.mark.parametrize("group", ["C(treat)", "arm", "flag"])
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_categorical_treatment_keeps_its_sign(data, group, order):
+    data = data.assign(flag=data["treat"] > 0, arm=data["treat"].map({0: "a", 1: "b"}))
+    term = ":".join(["C(year, Treatment(2003))", group][::order])
+    found = pk.fit(f"y ~ {term} | firm + year", data).by_level("year")["estimate"]
+    close(found[YEARS], by_dummies(data, YEARS).coef[:8])
+    assert found[2003] == 0
+
+
+def test_the_stated_reference_goes_first_in_every_group(data):
+    data = data.assign(treat=data["treat"] > 0)
+    res = pk.fit("y ~ trait:treat:C(year, Treatment(2003)) | firm", data)
+    assert len(res.params) == 17 and not res.params.index.str.endswith("[2003]").any()
+
+
+@pytest.mark.filterwarnings("ignore:Left out")
+def test_the_control_groups_coefficients_are_not_passed_off_as_effects(data):
+    res = pk.fit("y ~ C(year):C(treat) | firm + year", data, drop_absorbed=True)
+    with pytest.raises(pk.PanelError, match="turns their signs"):
+        res.by_level("year")
+
+
+@pytest.mark.parametrize("model", ["twoway", "pooled", "first_difference"])
+def test_a_reference_needs_treated_rows(data, model):
+    data = data[(data["treat"] == 0) | (values(data, "year") != 2000)]
+    with pytest.raises(pk.PanelError, match="2000 cannot be the reference"):
+        pk.fit("y ~ C(year, Treatment(2000)):treat", data, model, drop_absorbed=True)
+
+
+@pytest.mark.filterwarnings("ignore:Left out")
+def test_levels_that_need_a_second_reference_are_refused(data):
+    data = data.assign(rel=values(data, "year") - 2003 - data["sector"])
+    res = pk.fit("y ~ C(rel, Treatment(-1)) | firm + year", data, drop_absorbed=True)
+    for call in (lambda: res.by_level("rel"), lambda: res.joint_test("rel", [-3, -2])):
+        with pytest.raises(pk.PanelError, match="set -1 and 5 all to zero"):
+            call()
+    assert res.joint_test("rel").df == len(res.params) - 1
+
+
+@pytest.mark.parametrize(
+    ("levels", "message"),
+    [(slice(1, 2), "slice"), ([True, False], "mask"), (["2001"], "mean 2001")],
+)
+def test_levels_that_are_something_else(data, levels, message):
+    with pytest.raises(pk.PanelError, match=message):
+        pk.fit(STUDY, data).joint_test("year", levels)

@@ -154,3 +154,36 @@ def test_steps(data):
 def test_bad_values(data, at):
     with pytest.raises(pk.PanelError):
         pk.fit("y ~ x * g + log(w)", data).marginal_effects(at=at)
+
+
+@pytest.mark.parametrize(
+    ("model", "right"),
+    [("first_difference", "I(age**2) + x"), ("within", "I(age**2) + C(year)")],
+)
+def test_a_variable_whose_own_term_another_stands_in_for(balanced, model, right):
+    data = balanced.reset_index().eval("age = year - 1980 - sector")
+    res = pk.fit("y ~ " + right, data, model, entity="firm", time="year")
+    with pytest.raises(pk.PanelError, match="take the place of age"):
+        res.marginal_effects("age")
+    res = pk.fit("y ~ 0 + I(age**2)", data, model, entity="firm", time="year")
+    ages = data["age"].mean()
+    close(res.marginal_effects("age")["estimate"], 2 * ages * res.params.iloc[0], 1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:Dropped")
+def test_at_takes_a_lagged_moderator(balanced):
+    res = pk.fit("y ~ x * lag(z)", balanced)
+    found = res.marginal_effects("x", at={"lag(z)": [0, 2]})["estimate"]
+    close(found, res.params["x"] + np.array([0, 2]) * res.params["x:lag(z)"])
+
+
+def test_at_refuses_a_label_that_no_row_has(panel):
+    with pytest.raises(pk.PanelError, match="Unknown level of g"):
+        pk.fit(
+            "y ~ x + I(g == 'a'):x", panel, "pooled", drop_absorbed=True
+        ).marginal_effects("x", at={"g": "A"})
+
+
+def test_a_term_from_outside_the_data_is_said_to_stay_fixed(panel):
+    with pytest.warns(pk.PanelWarning, match="stays fixed"):
+        pk.fit("y ~ x + I(panel.x**2)", panel).marginal_effects("x")

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -109,3 +110,30 @@ def test_a_legend_reads_in_the_models_order(panel):
     boxes = [text.get_window_extent() for text in ax.get_legend().get_texts()]
     places = [(-round(box.y0 / 5), box.x0) for box in boxes]
     assert places == sorted(places)
+
+
+@pytest.mark.parametrize("kind", ["period", "ordered"])
+def test_event_studies_with_different_windows_share_one_time_axis(balanced, kind):
+    years = balanced.index.get_level_values("year")
+    names = (
+        list("ihgfedcba") if kind == "ordered" else list(map(str, range(2000, 2009)))
+    )
+    when = np.array(names)[years - 2000]
+    when = (
+        pd.Categorical(when, names, True)
+        if kind == "ordered"
+        else pd.PeriodIndex(when, freq="Y")
+    )
+    data = balanced.assign(when=when)
+    fits = [pk.fit("y ~ C(when)", rows) for rows in (data[years > 2003], data)]
+    ax = pk.plot.event_study(fits, "when")
+    assert [each.get_text() for each in ax.get_xticklabels()] == names
+
+
+@pytest.mark.filterwarnings("ignore:Left out")
+def test_a_level_without_an_estimate_does_not_stretch_the_axis(balanced):
+    since = balanced.index.get_level_values("year") - 2004
+    data = balanced.assign(rel=np.where(balanced["sector"] < 2, since, -1000))
+    data["treat"] = 1.0 * (data["rel"] > -1000)
+    res = pk.fit("y ~ C(rel, Treatment(-1)):treat", data, "twoway", drop_absorbed=True)
+    assert pk.plot.event_study(res, "rel").get_xlim()[0] > -6
