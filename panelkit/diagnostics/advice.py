@@ -17,7 +17,7 @@ from ..estimation.within import fit_within
 from ..formula.quoting import as_typed
 from ..inference.sandwich import FEW_PERIODS
 from ..sample.panel import Panel
-from .dynamic import lags_response
+from .dynamic_premises import lags_response
 from .sequence import Findings
 
 _FEW_ENTITIES = 50

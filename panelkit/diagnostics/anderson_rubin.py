@@ -92,7 +92,21 @@ def anderson_rubin_set(stages: Stages, alpha: float) -> pd.DataFrame:
     )
     changes = np.diff([0, *map(accepts, points), 0])
     edges = origin + unit * np.array([-np.inf, *roots, np.inf])
+    _require_agreement(stages, edges[changes != 0], alpha)
     return pd.DataFrame({"lower": edges[changes > 0], "upper": edges[changes < 0]})
+
+
+def _require_agreement(stages: Stages, ends: Floats, alpha: float) -> None:
+    """Refuse a set at whose ends the test mends a multiway covariance, and differs."""
+    if len(stages.estimation.regression.panel.clusters) < 2:
+        return
+    for end in ends[np.isfinite(ends)]:
+        if not abs(anderson_rubin_test(stages, [""], end).pval - alpha) < 1e-6:
+            raise PanelError(
+                "The Anderson-Rubin set is not available: near its ends the multiway "
+                "covariance is not positive definite. Test values with "
+                "anderson_rubin(), or use one-way clusters."
+            )
 
 
 def _roots(constant: Floats, linear: Floats, square: Floats) -> Floats:

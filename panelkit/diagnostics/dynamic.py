@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -11,16 +10,11 @@ from ..algebra import Bools
 from ..errors import counted
 from ..estimation.gmm import GMM, independent_columns
 from ..estimation.moments import LEVELS, differences
-from ..formula.coefficients import EXOGENOUS, Coefficient
-from ..formula.syntax import columns_in, looks_back
 from ..inference.dynamic import DynamicFit
-from ..inference.fit import Fit
 from ..inference.hypothesis import HypothesisTest
-from ..sample.panel import Panel
 from ..sample.shards import add
 
 _VALID = "the instruments are valid"
-_SHORT = 30  # periods, below which the bias of a lagged response is worth a note
 
 
 def _chi_squared(name: str, null: str, stat: float, df: int) -> HypothesisTest:
@@ -100,26 +94,3 @@ def serial_correlation(fit: DynamicFit, order: int) -> HypothesisTest:
     if variance <= 0:
         return replace(test, reason="its variance is not positive")
     return replace(test, stat=float(total / np.sqrt(variance)))
-
-
-def lags_response(panel: Panel, coefficients: Iterable[Coefficient]) -> bool:
-    """Whether a regressor that is taken as exogenous looks back at the response."""
-    own = set(
-        map(str, columns_in(panel.recipe.formula.responses[0], panel.recipe.scope))
-    )
-    parts = (p for c in coefficients if c.role == EXOGENOUS for p in c.parts)
-    return any(own <= set(part.variables) and looks_back(part.code) for part in parts)
-
-
-def nickell_notes(fit: Fit) -> list[str]:
-    """Say so if entity effects bias the coefficient of a lagged response."""
-    panel = fit.panel
-    if "entity" not in fit.effects or not lags_response(panel, fit.coefficients):
-        return []
-    if (periods := panel.nobs / panel.levels("entity")) >= _SHORT:
-        return []
-    return [
-        f"Caution: with entity effects and about {periods:.0f} periods, a lag of the "
-        "response makes these estimates biased (Nickell's bias). See pk.ArellanoBond "
-        "and pk.BlundellBond."
-    ]

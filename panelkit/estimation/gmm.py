@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
 
@@ -108,6 +108,9 @@ def estimate_gmm(conditions: MomentConditions, drop: bool) -> GMM:
         )
     gram, cross, factor = _sums(conditions)
     variables, vanish = _estimable(conditions, factor, drop)
+    if (mixing := _mixing(conditions, factor)) is not None:
+        conditions = replace(conditions, mixing=mixing)
+        gram, cross, _ = _sums(conditions)
     empty = np.flatnonzero(vanish[conditions.ordinary])
     gram[empty], gram[:, empty] = 0, 0
     _require_lags(conditions, gram.diagonal() > 0)
@@ -156,18 +159,40 @@ def _sums(conditions: MomentConditions) -> tuple[Floats, Floats, Factor]:
     return half + half.T, sums[0], sums[1]
 
 
+def _noise(conditions: MomentConditions, factor: Factor) -> Floats:
+    panel = conditions.sample.panel
+    ones = np.full(len(conditions.fixed), np.sqrt(panel.nobs))
+    return factor.noise(np.append(ones, panel.raw_norms))
+
+
+def _mixing(conditions: MomentConditions, factor: Factor) -> Floats | None:
+    """Orthonormalise the ordinary instruments, if they are nearly dependent.
+
+    Z'HZ squares their condition, and so would take the year's square for a combination
+    of the year and the constant.
+    """
+    own = conditions.ordinary
+    # The constant goes first, since the difference in Hansen keeps it alone.
+    grouped = [bool(name) for name, _ in conditions.layout[1][: len(own)]]
+    order = np.argsort(grouped, kind="stable")
+    noise = _noise(conditions, factor)[own[order]]
+    kept = order[independent(factor.r[:, own[order]], noise)]
+    r = Factor.of_short(factor.r[:, own[kept]]).r
+    if (np.abs(r.diagonal()) > 1e-3 * factor.norms[own[kept]]).all():
+        return None
+    mixing = np.zeros((len(own), len(own)))
+    mixing[np.ix_(kept, kept)] = inverse(r)
+    return mixing
+
+
 def _estimable(
     conditions: MomentConditions, factor: Factor, drop: bool
 ) -> tuple[Ints, Bools]:
     """List the variables to estimate, and mark those that are only rounding error."""
     panel, first = conditions.sample.panel, len(conditions.fixed)
-    noise = factor.noise(
-        np.append(np.full(first, np.sqrt(panel.nobs)), panel.raw_norms)
-    )
+    noise = _noise(conditions, factor)
     wanted = np.append(np.ones(first, dtype=bool), in_role(panel.columns, EXOGENOUS))
-    spare = np.append(
-        np.zeros(first, dtype=bool), [c.dispensable for c in panel.columns]
-    )
+    spare = np.pad([c.expendability for c in panel.columns], (first, 0))
     order, kept = np.argsort(spare, kind="stable"), np.empty_like(wanted)
     kept[order] = independent(factor.r[:, order], only(noise, wanted)[order])
     lost = (wanted & ~kept & (spare == 0))[first:]

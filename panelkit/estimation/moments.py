@@ -90,6 +90,7 @@ class MomentConditions:
     system: bool
     collapse: bool
     timed: bool
+    mixing: Floats | None = None  # makes the ordinary instruments orthonormal
 
     @property
     def periods(self) -> int:
@@ -238,9 +239,10 @@ class MomentConditions:
                 self.layout[0].get(slot, []),
                 sources[slot >= self.periods],
             )
+            own = rows[self.ordinary, slot]
             z = np.vstack(
                 [
-                    rows[self.ordinary, slot],
+                    own if self.mixing is None else self.mixing.T @ own,
                     *(source[w.variable][w.periods] for w in windows),
                 ]
             )

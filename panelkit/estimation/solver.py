@@ -108,9 +108,8 @@ def independent_noise(regression: Regression) -> Floats:
     if not last.any():
         return noise
     require_references(regression)
-    # A stated reference goes before a level that is the base only by default.
-    stated = [each.at_reference or each.is_margin for each in regression.layout.columns]
-    order = np.lexsort((last & np.pad(stated, (1, len(regression.added))), last))
+    turns = [each.expendability for each in regression.layout.columns]
+    order = np.argsort(last * np.pad(turns, (1, len(regression.added))), kind="stable")
     for role in (ENDOGENOUS, INSTRUMENT):
         asked = regression.columns_in(EXOGENOUS, role)
         kept = independent(regression.design.r[:, order], only(noise, asked)[order])

@@ -105,6 +105,11 @@ class Coefficient:
             self.is_margin or any(part.is_base for part in self.parts)
         )
 
+    @property
+    def expendability(self) -> int:
+        """Its turn to go: a stated reference, 2, is left out before a default base."""
+        return self.dispensable * (1 + (self.at_reference or self.is_margin))
+
 
 INTERCEPT = Coefficient()
 

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import compress
 from typing import Any, ClassVar, Literal, Self, TypedDict, Unpack
 
-from ..diagnostics.dynamic import lags_response
+from ..diagnostics.dynamic_premises import invalid_instruments
 from ..errors import PanelError, flag, listing, one_of, warn
 from ..estimation.gmm import estimate_gmm
 from ..estimation.moments import TRANSFORMS, MomentConditions
@@ -105,13 +104,8 @@ class DynamicModel(SingleEquation):
             )
         panel = panel if self._system else panel.without_intercept()
         sample = lay_out(panel, self._gmm, self._ordinary)
-        if self._by_default and lags_response(
-            panel, compress(panel.columns, sample.ordinary)
-        ):
-            warn(
-                "A regressor that looks back at the response, in another spelling, is "
-                "taken as an ordinary instrument. List the valid ones in instruments=."
-            )
+        for doubt in invalid_instruments(sample, self._by_default):
+            warn(doubt)
         timed = any(effect.key == "time" for effect in effects)
         self._conditions = MomentConditions(
             sample, self._transform, self._system, self._collapse, timed

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Unpack
 
-from ..diagnostics.dynamic import lags_response
+from ..diagnostics.dynamic_premises import lags_response
 from ..errors import counted, warn
 from ..estimation.differences import first_differences
 from ..estimation.solver import solve
@@ -46,7 +46,7 @@ class FirstDifferenceOLS(SingleEquation):
         solution = solve(regression, self._drop_absorbed)
         fit = infer(regression, solution, spec, "First-difference OLS")
         return FirstDifferenceResults(
-            self, fit.noting(*_gap_notes(fit), *_lag_notes(fit))
+            self, fit.noting(*_gap_notes(fit), *_single_notes(fit), *_lag_notes(fit))
         )
 
 
@@ -60,6 +60,12 @@ def _gap_notes(fit: Fit) -> list[str]:
     )
     warn(note)
     return [note]
+
+
+def _single_notes(fit: Fit) -> list[str]:
+    alone = fit.panel.sizes("entity").get(1, 0)
+    note = f"{counted(alone, 'entity', 'entities')} with one row gave no difference."
+    return [note] * bool(alone)
 
 
 def _lag_notes(fit: Fit) -> list[str]:

@@ -15,8 +15,10 @@ from ..diagnostics.dynamic import (
     sargan_test,
     serial_correlation,
 )
+from ..diagnostics.dynamic_premises import response_lags
 from ..diagnostics.poolability import Poolability, unavailable
-from ..errors import whole
+from ..errors import counted, whole
+from ..estimation.moments import LEVELS
 from ..formula.naming import Naming
 from ..formula.parsing import term_name
 from ..frame.source import Source
@@ -198,21 +200,23 @@ class DynamicResults(Estimates):
         drop: Patterns = None,
     ) -> Content:
         naming = Naming(labels, self._coefficients)
-        fit, (first, second) = self._fit, map(self.serial_test, (1, 2))
+        fit, own = self._fit, response_lags(self._fit.gmm.conditions.sample)
+        depth = max(own.first if own else 2, 2)  # the order that would void that lag
+        serial = {order: self.serial_test(order) for order in (1, 2, depth)}
         right = [
             ("Instruments", count(self.n_instruments)),
             *as_facts("All slopes zero", self.f_statistic),
         ]
         terms = (term_name(lags.term) for lags, _ in fit.gmm.conditions.sample.lagged)
         groups = {f"gmm({term})": f"gmm({named(term)})" for term in terms}
+        differences = self.difference_in_hansen
         tests = {
-            "AR(1) in differences": first,
-            "AR(2) in differences": second,
+            **{f"AR({order}) in differences": test for order, test in serial.items()},
             "Sargan, not robust": self.sargan,
             "Hansen": self.overidentification,
             **{
                 f"Difference in Hansen: {groups.get(k, k)}": v
-                for k, v in self.difference_in_hansen.items()
+                for k, v in differences.items()
             },
         }
         rows = tuple((label, *statistic_cells(test)) for label, test in tests.items())
@@ -224,22 +228,34 @@ class DynamicResults(Estimates):
         notes = [
             self._covariance.description,
             *_instrument_notes(fit),
-            *self._worries(second),
+            *self._worries(depth, serial[depth], differences.get(LEVELS)),
             *fit.notes,
         ]
         notes += [
             f"{k} is not available: {t.reason}." for k, t in tests.items() if t.reason
         ]
-        notes += fit.panel.dropped.notes
+        notes += [*fit.panel.dropped.notes, *_gap_notes(fit)]
         return naming.applied(Content(fit.title, grids, tuple(notes)))
 
-    def _worries(self, second_order: HypothesisTest) -> Iterator[str]:
+    def _worries(
+        self, depth: int, serial: HypothesisTest, levels: HypothesisTest | None
+    ) -> Iterator[str]:
         fit = self._fit
-        if second_order.pval < _ADVISED:
+        if serial.pval < _ADVISED:
+            kind = (
+                "second-order correlation"
+                if depth == 2
+                else f"correlation of order {depth}"
+            )
             yield (
-                "Caution: the differenced errors show second-order correlation, so the "
-                "response's second lag is not a valid instrument. Start at a later "
-                "lag, or add lags to the model."
+                f"Caution: the differenced errors show {kind}, so lag {depth} of the "
+                "response is not a valid instrument. Start at a later lag, or add lags "
+                "to the model."
+            )
+        if levels is not None and levels.pval < _ADVISED:
+            yield (
+                "Caution: the test of the levels' instruments rejects system GMM's "
+                "extra assumption. Compare with ArellanoBond, which does without it."
             )
         if self.overidentification.pval < _ADVISED:
             yield "Caution: Hansen's test rejects the instruments at the 5% level."
@@ -262,12 +278,23 @@ def _instrument_notes(fit: DynamicFit) -> Iterator[str]:
         conditions.system and bool(spans)
     )
     yield f"GMM instruments{how}: {'; '.join(spans) or 'none'}.{levels}"
-    own = dict.fromkeys(
-        named(c.term_name)
-        for c in compress(fit.panel.columns, conditions.sample.ordinary)
-    )
+    given = list(compress(fit.panel.columns, conditions.sample.ordinary))
+    live = fit.gmm.gram.diagonal()[len(conditions.fixed) :] > 0
+    own = dict.fromkeys(named(c.term_name) for c in compress(given, live))
     ordinary = [*own, *["the time dummies"] * conditions.timed]
     assumed = " They must be uncorrelated with the entity effects." * (
         conditions.system and bool(own)
     )
     yield f"Ordinary instruments: {', '.join(ordinary) or 'none'}.{assumed}"
+    if idle := dict.fromkeys(n for c in given if (n := named(c.term_name)) not in own):
+        yield f"Not used, since nothing is left of them: {', '.join(idle)}."
+
+
+def _gap_notes(fit: DynamicFit) -> Iterator[str]:
+    conditions = fit.gmm.conditions
+    possible = int(np.maximum(conditions.sample.usable.sum(axis=0) - 1, 0).sum())
+    if lost := possible - int(conditions.present[: conditions.periods].sum()):
+        yield (
+            f"Dropped {lost:,} of {counted(possible, 'difference')} that would span a "
+            "gap. transform='orthogonal' keeps those rows."
+        )

@@ -79,7 +79,10 @@ class RandomEffectsResults(EffectsResults):
         strata = Strata.of(panel, panel_layout(panel), self._fit.effects)
         gls = whiten(strata, components, None)
         errors = ErrorStructure(components, False, True, strata.within, gls)
-        return RandomEffectsResults(self._model, finish(gls.regression), errors)
+        fit = finish(gls.regression).noting(
+            "The variance components are the second stage's, which set the GLS weights."
+        )
+        return RandomEffectsResults(self._model, fit, errors)
 
     def _headline(self) -> tuple[str, ...]:
         return tuple(AS_XTREG)
@@ -183,7 +186,7 @@ class RandomEffectsResults(EffectsResults):
     def loglik(self) -> float:
         """The Gaussian log-likelihood of y, at the coefficients and the variances."""
         fit, error = self._fit, self._errors.components[ERROR]
-        if fit.instrumented:
+        if fit.instrumented or fit.strength is not None:  # the variances are another's
             return np.nan
         log_det = self._errors.gls.log_det + fit.nobs * np.log(2 * np.pi * error)
         return float(fit.log_weight - log_det - fit.resid_ss / error) / 2

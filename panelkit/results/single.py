@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..compat.models import ModelSpellings, as_fitted
 from ..compat.results import PanelSpellings
-from ..diagnostics.dynamic import nickell_notes
+from ..diagnostics.dynamic_premises import nickell_notes
 from ..diagnostics.poolability import (
     Poolability,
     assess,
@@ -337,7 +337,7 @@ class PanelResults(PanelSpellings, InstrumentResults, PredictingResults):
         measures = [
             (label, fixed(getattr(self, name), 4)) for label, name in shown.items()
         ]
-        if fit.estimation is not None and not fit.instrumented:
+        if fit.estimation is not None and not np.isnan(self.loglik):
             measures.append(("Log-likelihood", figure(self.loglik, 2)))
         notes = [fit.covariance.description, *fit.covariance.notes, *fit.notes]
         if self._slope_count:

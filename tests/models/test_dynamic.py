@@ -179,3 +179,69 @@ def test_a_lagged_response_elsewhere_gets_a_note(model):
 def test_refusals(formula, data, options, message):
     with pytest.raises(pk.PanelError, match=message):
         pk.fit(formula, data, "arellano_bond", **options)
+
+
+@pytest.mark.parametrize("model", ["arellano_bond", "blundell_bond"])
+@pytest.mark.parametrize(
+    ("far", "near"),
+    [
+        ("year + I(year**2)", "I(year - 2003) + I((year - 2003)**2)"),
+        ("I(z + 1e6)", "z"),
+    ],
+)
+def test_the_origin_of_an_ordinary_instrument_does_not_matter(model, far, near):
+    found, expected = (
+        pk.fit(f"y ~ lag(y) + x + {each}", DATA, model, gmm=GMM) for each in (far, near)
+    )
+    assert found.n_instruments == expected.n_instruments
+    for name in ("params", "std_errors"):
+        own, theirs = getattr(found, name), getattr(expected, name)
+        close([own["x"], own.iloc[-1]], [theirs["x"], theirs.iloc[-1]], 1e-5)
+    for name, test in expected.difference_in_hansen.items():
+        close(found.difference_in_hansen[name].stat, test.stat, 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("right", "gmm", "message"),
+    [
+        ("lag(y) + np.exp(x)", {"y": [2, 3], "exp(x)": [2, 3]}, "another spelling"),
+        ("lag(y) + exp(lag(x))", {"y": [2, 3], "exp(x)": [2, 3]}, "another spelling"),
+        ("before + x", {"y": [2, 3]}, "'before' is a lag of the response"),
+        ("lag(y) + x", {"y": [1, 3]}, "Lag 1 of the response"),
+    ],
+)
+def test_instruments_that_cannot_be_valid_are_warned_of(right, gmm, message):
+    data = make_panel(70, T)
+    data["before"] = data.groupby("firm")["y"].shift().astype("float32")
+    with pytest.warns(pk.PanelWarning, match=message):
+        pk.fit("y ~ " + right, data, "arellano_bond", gmm=gmm)
+
+
+def test_the_summary_follows_the_instruments_in_use():
+    res = pk.fit(
+        "y ~ lag(y) + x",
+        DATA,
+        "arellano_bond",
+        gmm={"y": [3, 4]},
+        instruments=["x", "trait"],
+    )
+    text = words(res.summary())
+    assert "AR(3) in differences" in text and "lag 2 of the response" not in text
+    assert (
+        "Ordinary instruments: x. Not used, since nothing is left of them: trait"
+        in text
+    )
+
+
+def test_differences_lost_to_gaps_are_counted():
+    data = make_panel(70, T).drop([(1, 2003), (2, 2003)])
+    text = words(pk.fit("y ~ x", data, "arellano_bond", gmm={"y": [2, 3]}).summary())
+    assert f"Dropped 2 of {70 * (T - 1) - 2} differences" in text
+
+
+@pytest.mark.parametrize(
+    ("instrument", "biased"), [("lag(y, 2)", True), ("lag(x)", False)]
+)
+def test_instrumenting_a_lag_by_a_lag_leaves_the_bias(instrument, biased):
+    res = pk.fit(f"y ~ x + [lag(y) ~ {instrument}]", DATA)
+    assert ("Nickell" in words(res.summary())) == biased

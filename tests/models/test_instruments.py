@@ -318,3 +318,26 @@ def test_least_squares_tools_refuse():
         with pytest.raises(pk.PanelError, match="instruments"):
             tool(res)
     assert pk.poolability(IV, DATA).h_alpha.reason
+
+
+def test_a_gls_first_stage_does_not_claim_the_variances():
+    stage = pk.fit(IV, sample(), "random").first_stage["e"]
+    assert np.isnan(stage.loglik) and "are the second stage's" in words(stage.summary())
+
+
+@pytest.mark.filterwarnings("ignore:The multiway")
+def test_a_two_way_set_agrees_with_the_test_or_is_refused():
+    outcomes = set()
+    for seed in range(25):
+        data = make_panel(40, 6, seed=seed).eval("e = z + v + w + y / 4")
+        data["y"] += data["z"] + data["e"]
+        res = pk.fit(IV, data, cluster=["firm", "year"])
+        try:
+            ends = res.anderson_rubin_set(0.99).to_numpy().ravel()
+        except pk.PanelError as error:
+            outcomes.add("near its ends" in str(error))
+            continue
+        for end in ends[np.isfinite(ends)]:
+            close(res.anderson_rubin(end).pval, 0.01, 1e-4)
+            outcomes.add("agrees")
+    assert {"agrees", True} <= outcomes
