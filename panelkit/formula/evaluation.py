@@ -40,6 +40,7 @@ from .syntax import handles_missing, shift_arguments, tolerated
 
 PENDING = object()  # a value that must wait for the row mask
 
+_COMPARISONS = {"between", "eq", "ne", "lt", "le", "gt", "ge"}
 _OPERATORS: dict[type[ast.AST], str] = {
     ast.Add: "add",
     ast.Sub: "sub",
@@ -49,6 +50,7 @@ _OPERATORS: dict[type[ast.AST], str] = {
     ast.Mod: "mod",
     ast.Pow: "pow",
     ast.USub: "neg",
+    ast.Invert: "invert",
     ast.BitAnd: "and_",
     ast.BitOr: "or_",
     ast.BitXor: "xor",
@@ -154,6 +156,7 @@ class _Binder(ast.NodeTransformer):
         self.evaluator, self.keep, self.handled = evaluator, keep, handled
         self.source, self.scope = evaluator.source, evaluator.scope
         self.operations = Operations(self.source)
+        self.branch = self.operations  # another, inside one of np.where's choices
         self.names: dict[str, Any] = {}
         self.columns: dict[str, pd.Series] = {}
         self.watching = True  # off inside a call that handles missing values
@@ -179,6 +182,8 @@ class _Binder(ast.NodeTransformer):
     def _bind_rows(self, data: Any, cause: str, missing: Bools) -> ast.Name:
         if missing.any() and cause not in self.handled:
             self.operations.causes[cause] = missing
+        elif missing.any():
+            self.operations.excused[cause] = missing
         return self.bind(self._with_labels(data))
 
     def _with_labels(self, data: Any) -> Any:
@@ -212,7 +217,7 @@ class _Binder(ast.NodeTransformer):
     def _operation(self, node: ast.expr, op: ast.AST, *operands: ast.expr) -> ast.AST:
         if type(op) not in _OPERATORS:
             return self.generic_visit(node)
-        run = partial(self.operations.operate, _text(node), _OPERATORS[type(op)])
+        run = partial(self.branch.operate, _text(node), _OPERATORS[type(op)])
         exact = isinstance(node, ast.Compare)
         parts = [self._single(each) if exact else self.visit(each) for each in operands]
         return ast.Call(self.bind(run), parts, [])
@@ -259,22 +264,37 @@ class _Binder(ast.NodeTransformer):
             return self._shift(node, function)
         if stateful(function):
             return self._transform(node, stateful(function))
+        if function is np.where and len(node.args) == 3 and self.watching:
+            return self._where(node)
         watching = self.watching
         self.watching = watching and not handles_missing(node)
         owner = self._column(getattr(node.func, "value", node))
+        method = getattr(node.func, "attr", "")
         callee: ast.expr
         if function is not None:
             callee = self.bind(function)
-        elif owner is not None and getattr(node.func, "attr", "") == "astype":
+        elif owner is not None and method == "astype":
             stored = self._bind_column(owner, as_stored=True)
-            callee = ast.Attribute(stored, "astype", ast.Load())
+            callee = ast.Attribute(stored, method, ast.Load())
+        elif isinstance(node.func, ast.Attribute) and method in _COMPARISONS:
+            callee = ast.Attribute(self._single(node.func.value), method, ast.Load())
         else:
             callee = self.visit(node.func)
-        run = self.bind(partial(self.operations.call, text))
+        run = self.bind(partial(self.branch.call, text))
         args = [callee, ast.Constant(not self.watching), *map(self.visit, node.args)]
         call = ast.Call(run, args, [self.visit(each) for each in node.keywords])
         self.watching = watching
         return call
+
+    def _where(self, node: ast.Call) -> ast.AST:
+        """Let a choice be undefined in the rows that take the other."""
+        outer, args = self.branch, [self.visit(node.args[0])]
+        choices = [replace(outer, causes={}) for _ in node.args[1:]]
+        for own, choice in zip(choices, node.args[1:], strict=True):
+            self.branch = own
+            args.append(self.visit(choice))
+        self.branch = outer
+        return ast.Call(self.bind(partial(outer.where, _text(node), choices)), args, [])
 
     def _constant(self, node: ast.expr) -> Any:
         return self.evaluator.value(node, np.ones(len(self.source), dtype=bool)).data

@@ -17,6 +17,8 @@ from ..frame.source import by_position, library
 
 MAX_SPLINE = 1000
 
+_DEGREE = 19  # scipy's splines overrun a buffer beyond this, and crash Python
+
 
 @dataclass(frozen=True, eq=False)
 class Labelled:
@@ -153,6 +155,8 @@ def _check_width(
     sizes = [given.get("df"), given.get("degree"), np.size(given.get("knots", ()))]
     sizes.append(args[1] if args[1:] else None)
     sizes.append(math.prod(each.shape[1] for each in args if np.ndim(each) == 2))
+    if isinstance(degree := given.get("degree"), int | np.integer) and degree > _DEGREE:
+        raise PanelError(f"{text} can have a degree of {_DEGREE} at most.")
     width = max(size for size in sizes if isinstance(size, int | np.integer))
     if width > MAX_SPLINE:
         raise PanelError(

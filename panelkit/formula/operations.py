@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import contextlib
 import operator
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -58,6 +59,8 @@ class Operations:
 
     source: Source
     causes: Causes = field(default_factory=dict)
+    excused: Causes = field(default_factory=dict)  # those that the code deals with
+    logical: list[Any] = field(default_factory=list)  # sums and products of booleans
 
     def is_rows(self, value: object) -> bool:
         """Whether this is a Series on the data's own index."""
@@ -68,6 +71,11 @@ class Operations:
         function = getattr(operator, name)
         if function is operator.xor and any(_kind(each) != "b" for each in operands):
             raise not_a_power(text)
+        logical = all(
+            _kind(v) == "b" or any(v is each for each in self.logical) for v in operands
+        )
+        if function is operator.invert and logical:
+            operands = (operands[0] != 0,)
         if function in _ARITHMETIC:  # True + True is 2
             operands = tuple(v * 1 if _kind(v) == "b" else v for v in operands)
         if function is operator.pow and _kind(operands[0]) == "i":
@@ -76,7 +84,19 @@ class Operations:
         if name in ("lt", "le", "gt", "ge", "eq", "ne", "and_", "or_"):
             return self.call(text, function, False, *operands)
         operands = self._matched(operands, text)
-        return _unwrapped(function, operands, {}, function in _ARITHMETIC)
+        result = _unwrapped(function, operands, {}, function in _ARITHMETIC)
+        if logical and name in ("add", "mul"):
+            self.logical.append(result)
+        return result
+
+    def where(self, text: str, choices: list[Operations], *args: Any) -> Any:
+        """Call np.where, which is undefined only where the choice that it takes is."""
+        args = self._matched(args, text)
+        result, taken = self.call(text, np.where, False, *args), np.where(args[0], 0, 1)
+        for j, choice in enumerate(choices):
+            for name, rows in choice.causes.items():
+                self.causes = blame(name, rows & (taken == j), self.causes)
+        return result
 
     def call(
         self, text: str, function: Any, handles: bool, /, *args: Any, **kwargs: Any
@@ -100,10 +120,16 @@ class Operations:
         return self.source.labelled(result, text) if fresh else result
 
     def _note_undefined(self, text: str, operands: list[Any]) -> None:
+        own = {
+            name: rows
+            for name, rows in self.excused.items()
+            if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text)
+        }
         for each in operands:
             listed = isinstance(each, np.ndarray) and each.shape == (len(self.source),)
             if listed or self.is_rows(each):
-                self.causes = blame(text, absent(each), self.causes)
+                missing = absent(each) & ~union(own, len(each))
+                self.causes = blame(text, missing, self.causes)
 
     def _matched(self, operands: tuple[Any, ...], text: str) -> tuple[Any, ...]:
         """Where another Series meets the rows, match it to them by label."""

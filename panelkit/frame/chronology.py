@@ -7,8 +7,10 @@ import contextlib
 import numpy as np
 import pandas as pd
 
-from ..algebra import Ints
+from ..algebra import Floats, Ints
 from ..errors import PanelError, listing
+
+_MONTHS = {*range(1, 13)}
 
 
 def chronology(labels: pd.Index) -> pd.Index:
@@ -36,7 +38,7 @@ def _by_value(labels: pd.Index) -> pd.Index:
         return labels.astype(int)
     if labels.dtype.kind not in "iufM" and kind != "period":
         times = _parse(labels.astype(str).str.strip())
-    if times is None or not times.is_unique or _year_comes_last(times):
+    if times is None or not times.is_unique or _misleads(times):
         raise PanelError(
             f"The time labels {listing(labels, 3)} have no known order. Convert them "
             "to dates, as with pd.to_datetime(..., format=...), or to an ordered "
@@ -45,29 +47,73 @@ def _by_value(labels: pd.Index) -> pd.Index:
     return times
 
 
-def _year_comes_last(times: pd.Index) -> bool:
-    """Spot 12000, 1.2 or 31012000 for January 2000, which sort by month or day."""
+def _misleads(times: pd.Index) -> bool:
+    """Spot dates that were packed into numbers of another order."""
     if times.dtype.kind not in "iuf" or not np.isfinite(times.to_numpy(float)).all():
         return False
     values = times.to_numpy(float)
+    return _year_comes_last(values) or _month_is_unpadded(values)
+
+
+def _are_years(values: Floats) -> bool:
+    return bool(((values >= 1900) & (values <= 2100)).all())
+
+
+def _year_comes_last(values: Floats) -> bool:
+    """Spot 12000, 1.2 or 31012000 for January 2000, which sort by month or day."""
     for packed in (values, values * 10_000):
         lead, year = np.divmod(np.round(packed), 10_000)
-        dated = (year >= 1900) & (year <= 2100) & (lead >= 1) & (lead <= 3112)
+        dated = _are_years(year) and ((lead >= 1) & (lead <= 3112)).all()
         # 201901 and 202001 are a year first, and its first month.
-        year_first = (lead >= 19) & (lead <= 21)
-        if dated.all() and not year_first.all() and len(set(year)) > 1 < len(set(lead)):
+        year_first = ((lead >= 19) & (lead <= 21)).all()
+        day, month = np.divmod(lead, 100)
+        day_first = day.all() and 1 < len(set(month)) and set(month) <= _MONTHS
+        if (
+            dated
+            and not year_first
+            and (day_first or len(set(year)) > 1 < len(set(lead)))
+        ):
             return True
     return False
+
+
+def _month_is_unpadded(values: Floats) -> bool:
+    """Spot 20009 before 200010 before 20011, and 2000.9 before 2000.11."""
+    if (values % 1).any():
+        year, part = np.divmod(np.round(values * 100), 100)
+        early, late = set(part) & {*range(20, 100, 10)}, set(part) & {11, 12}
+        return (
+            _are_years(year)
+            and bool(early and late)
+            and set(part) <= {10, *early, *late}
+        )
+    values = np.sort(values)
+    year, part = np.divmod(values, np.where(values < 100_000, 10, 100))
+    return bool(_are_years(year) and part.all() and (np.diff(year) < 0).any())
 
 
 def _as_numbers(text: pd.Index) -> pd.Index | None:
     """Read text as numbers, unless it may be dates that only look like them."""
     numbers = pd.Index(pd.to_numeric(text.astype(object)))
     gaps = np.diff(numbers.sort_values().to_numpy(float))
+    if np.allclose(gaps, gaps[:1]):  # then every reading gives one order
+        return numbers
     padded = text.str.match(r"0\d").any() and numbers.max() >= 60  # 0100, or 99 and 00
     ragged = text.str.partition(".").get_level_values(2).str.len().nunique() > 1
-    even = np.allclose(gaps, gaps[:1])  # then every reading gives one order
-    return numbers if even or not (padded or ragged) else None
+    return None if padded or ragged or _two_parts(text) else numbers
+
+
+def _two_parts(text: pd.Index) -> bool:
+    """Spot 6.00 or 600 for June 2000, and 25.01 for 25 January, across a turn."""
+    parts = text.str.extract(r"^(\d\d?)\.?(\d\d)$").astype(float).to_numpy()
+    if np.isnan(parts).any():
+        return False
+    first, last = parts.T
+    by_month = set(first) <= _MONTHS
+    by_day = set(first) <= {*range(1, 32)} and set(last) <= _MONTHS
+    # Years and months follow on, where the decimals of 0.25 and 0.50 do not.
+    follow_on = set(np.diff(np.unique((last + 50) % 100))) == {1}
+    return (by_month or by_day) and follow_on and len(set(first)) > 1
 
 
 def _parse(text: pd.Index) -> pd.Index | None:

@@ -22,7 +22,7 @@ _WHY = {
     "cr3": "leaving out one cluster leaves it unidentified",
     "pcse": "the estimated variance is not positive",
 }
-_SUSPECT = 0.5  # of the classical variance; a collapsed one is far below it
+_SUSPECT, _COLLAPSED = 0.5, 0.05  # shares of the classical variance
 
 
 def with_cautions(
@@ -30,8 +30,12 @@ def with_cautions(
     spec: CovarianceSpec,
     evidence: Evidence,
     coefficients: Sequence[Coefficient],
+    classical: Floats,
 ) -> Covariance:
-    """Add a note, and warn, where standard errors are unknown or far too small."""
+    """Add a note, and warn, where standard errors are unknown or far too small.
+
+    ``classical`` has the variances under independent errors.
+    """
     errors, notes = covariance.std_errors, []
     if lost := list(compress(coefficients, np.isnan(errors))):
         why = _WHY.get(spec.kind, "the scores cancel within its clusters or periods")
@@ -40,16 +44,20 @@ def with_cautions(
         )
         if not all(each.is_intercept for each in lost):
             warn(plain(notes[-1]))
-    classical = evidence.mean_square * np.square(evidence.root).sum(axis=1)
     suspects = (errors**2 < _SUSPECT * classical) & (classical > 0)
     suspects &= np.array([not each.is_intercept for each in coefficients], dtype=bool)
     ways = {"time": "period"} if spec.kind == "kernel" else evidence.clusters
     for key, name in ways.items() if suspects.any() else ():
-        thin = np.flatnonzero(suspects)[_concentrated(evidence, key, suspects)]
-        if len(thin):
+        effective, groups = _effective_groups(evidence, key, suspects)
+        few = effective < min(_CONCENTRATED, 0.7 * groups)
+        # With a coefficient for nearly every cluster, the residuals cancel in them all.
+        saturated = (effective <= len(errors)) & (errors**2 < _COLLAPSED * classical)[
+            suspects
+        ]
+        if len(thin := np.flatnonzero(suspects)[few | saturated]):
             which = _some([coefficients[j] for j in thin])
             notes.append(
-                f"Do not use the standard errors of {which}: each rests on one or two "
+                f"Do not use the standard errors of {which}: each rests on very few "
                 f"values of {named(name)}, within which the residuals cancel, so they "
                 "are far too small. Cluster by something that they vary across."
             )
@@ -64,21 +72,22 @@ def _some(coefficients: Sequence[Coefficient]) -> str:
     return f"{counted(len(coefficients), 'coefficient')} ({names})"
 
 
-def _concentrated(evidence: Evidence, key: str, suspects: Bools) -> Bools:
-    """Mark the coefficients whose weights on the rows lie in very few groups."""
+def _effective_groups(
+    evidence: Evidence, key: str, suspects: Bools
+) -> tuple[Floats, int]:
+    """Count the groups that some coefficients' weights on the rows lie in, and all."""
     root = evidence.root[suspects]
 
-    def shares(shard: Scored) -> tuple[Floats | None, Floats | None, int]:
+    def shares(shard: Scored) -> tuple[Floats | None, Floats | None, Floats, int]:
         scores, way = shard.scores, shard.keys[key]
         weights = (scores.whitener @ root.T).T @ scores.x.T
         table = way.groups.sums(np.square(weights, out=weights).T)
         if way.shared:
-            return table, None, 0
-        return None, np.square(table).sum(axis=0), len(table)
+            return table, None, table.sum(axis=0), 0
+        return None, np.square(table).sum(axis=0), table.sum(axis=0), len(table)
 
-    table, squared, groups = evidence.shards.sum(shares)
+    table, squared, total, groups = evidence.shards.sum(shares)
     if table is not None:
         squared, groups = np.square(table).sum(axis=0), len(table)
     assert squared is not None
-    effective = np.square(root).sum(axis=1) ** 2 / squared
-    return np.asarray(effective < min(_CONCENTRATED, 0.7 * groups))
+    return np.asarray(total**2 / squared), groups

@@ -156,6 +156,7 @@ def infer(
         regression, solved, solution.whitener, root, solution.resid_ss
     )
     shown = list(compress(layout.coefficients, solution.shown))
+    classical = evidence.mean_square * np.square(root).sum(axis=1)
     notes = omission_notes(layout.columns, solution.usable)
     if solution.resid_ss <= panel.rounding_ss:
         notes += ("The model fits exactly, so its standard errors are rounding error.",)
@@ -167,7 +168,7 @@ def infer(
         coef=solution.coef,
         root=root,
         covariance=with_cautions(
-            _covariance(spec, regression, evidence), spec, evidence, shown
+            _covariance(spec, regression, evidence), spec, evidence, shown, classical
         ),
         debiased=spec.debiased,
         rows=solved.map(lambda pair: Residuals(pair[0].sample, pair[1])),

@@ -17,6 +17,7 @@ from ..frame.chronology import time_order
 from ..frame.labels import Key
 from ..sample.shards import Shards
 from ..sample.systems import Equation, System
+from .cautions import with_cautions
 from .conventions import CovarianceSpec
 from .covariance import Covariance
 from .evidence import Evidence, Freedom, Scored
@@ -28,10 +29,15 @@ def system_covariance(
     system: System, solution: SystemSolution, plan: Plan, spec: CovarianceSpec, df: int
 ) -> Covariance:
     """Estimate the covariance. ``df`` is that of t when debiased."""
-    if spec.kind == "unadjusted":
-        covariance = _classical(solution, plan)
-    else:
-        covariance = estimate(spec, _evidence(system, solution, plan, spec))
+    covariance = _classical(solution, plan)
+    if spec.kind != "unadjusted":
+        evidence, classical = (
+            _evidence(system, solution, plan, spec),
+            covariance.std_errors**2,
+        )
+        covariance = with_cautions(
+            estimate(spec, evidence), spec, evidence, system.coefficients, classical
+        )
     if spec.clusters and spec.convention and spec.convention.cluster_df:
         return replace(covariance, df=min(covariance.config["clusters"].values()) - 1)
     return replace(covariance, df=df if plan.debiased else None)

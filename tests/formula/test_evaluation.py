@@ -141,3 +141,45 @@ def test_knots_as_many_as_the_new_rows(flat):
 def test_absurd_expansions_are_refused(flat, right):
     with pytest.raises(pk.PanelError, match=r"too many terms|at most"):
         fit("y ~ " + right, flat)
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        "np.where(adopt.isna(), 0, year >= adopt)",
+        "I(adopt.notna() & (year >= adopt))",
+        "np.where(z > 0, np.log(z) > -1, 0)",
+        "np.where(z <= 0, 2, np.where(v > 0, np.log(z * v) > -1, 3))",
+        "tenth.between(0.1, 0.2)",
+        "tenth.eq(0.1)",
+        "I(~((z > 0) * (v > 0)))",
+        "I(~((z > 0) * (v > 0) + (x > 3)))",
+    ],
+)
+@pytest.mark.filterwarnings("ignore:invalid value")
+def test_guards_and_logic_mean_what_they_do_in_patsy(panel, term):
+    data = panel.reset_index()
+    data["adopt"] = (2002.0 + data["sector"]).where(data["sector"] < 3)
+    data["tenth"] = (data["sector"] / 10).astype("float32")
+    y, x = patsy.dmatrices("y ~ " + term, data)
+    res = pk.fit("y ~ " + term, data, "pooled")
+    assert res.nobs == len(data)
+    close(res.params, np.linalg.lstsq(x, y, rcond=None)[0])
+
+
+def test_the_choice_that_is_taken_must_be_defined(panel):
+    with pytest.warns(pk.PanelWarning, match="Dropped"):
+        res = pk.fit("y ~ np.where(v > 0, np.log(z) > -1, 0)", panel, "pooled")
+    assert res.nobs == ((panel["v"] <= 0) | (panel["z"] > 0)).sum()
+
+
+def test_a_spline_of_a_degree_that_would_crash_is_refused(panel):
+    with pytest.raises(pk.PanelError, match="degree of 19 at most"):
+        pk.fit("y ~ bs(x, df=25, degree=25)", panel)
+
+
+def test_filling_one_variable_does_not_excuse_another(panel):
+    data = panel.assign(x=panel["x"].where(panel["v"] > 0))
+    with pytest.warns(pk.PanelWarning, match="Dropped"):
+        res = pk.fit("y ~ I(x.fillna(0) + (np.log(z) > 0))", data, "pooled")
+    assert res.nobs == (data["z"] > 0).sum()

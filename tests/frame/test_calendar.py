@@ -150,6 +150,17 @@ MONTHS = pd.date_range("2000-06", periods=14, freq="MS")
         MONTHS.strftime("%m.%Y").astype(float),
         [f"{day.year}.{day.month}" for day in MONTHS],
         [f"{year % 100:02}" for year in range(1994, 2008)],
+        MONTHS.strftime("%m.%y"),
+        [f"{day.month}{day:%y}" for day in MONTHS],
+        [f"{day.month}.{day:%y}" for day in MONTHS],
+        [f"{day.year}{day.month}" for day in MONTHS],
+        [int(f"{day.year}{day.month}") for day in MONTHS],
+        [
+            float(f"{d.year}.{d.month}")
+            for d in pd.date_range("2000-02", periods=14, freq="MS")
+        ],
+        pd.date_range("2000-01-25", periods=14).strftime("%d%m%Y").astype(int),
+        pd.date_range("2000-01-25", periods=14).strftime("%d.%m"),
     ],
 )
 def test_labels_that_only_look_like_numbers_have_no_order(data, labels, step):

@@ -262,3 +262,21 @@ def test_repairing_the_intercept_leaves_the_slopes_alone(data):
         pk.fit(FORMULA + " - 1", data, "twoway", cluster=["firm", "year"]).std_errors,
     )
     assert "whose variance was raised" in words(res)
+
+
+@pytest.mark.parametrize(
+    ("formula", "model", "options"),
+    [
+        ("y ~ x + C(year, Treatment(2003)):treat", "twoway", {"cluster": "treat:year"}),
+        ("y ~ x + C(year, Poly)", "within", {"cluster": "year"}),
+        ("y + v ~ x + C(year)", "multivariate", {"cluster": "year"}),
+        ({"a": "y ~ x + C(year)", "b": "v ~ C(year)"}, "sur", {"cov_type": "kernel"}),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:This covariance gives no")
+def test_errors_that_collapse_over_several_cells_are_warned_of(
+    balanced, formula, model, options
+):
+    data = balanced.assign(treat=1.0 * (balanced["sector"] < 2))
+    with pytest.warns(pk.PanelWarning, match="far too small"):
+        pk.fit(formula, data, model, **options)
