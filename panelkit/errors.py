@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import difflib
+import functools
 import importlib
 import inspect
 import os
@@ -14,6 +16,7 @@ from typing import Any
 import numpy as np
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
+_DECORATORS = (contextlib.__file__, functools.__file__)
 
 
 class PanelError(ValueError):
@@ -33,8 +36,8 @@ class MissingExtraError(PanelError, ImportError):
 
 
 def is_ours(filename: str) -> bool:
-    """Whether a stack frame's file belongs to this package."""
-    return filename.startswith(_PACKAGE)
+    """Whether a stack frame's file belongs to this package, or to its decorators."""
+    return filename.startswith(_PACKAGE) or filename in _DECORATORS
 
 
 def warn(message: str) -> None:

@@ -163,7 +163,8 @@ def effects(
     results : results
         Of a model with effects.
     which : str, optional
-        A key of ``results.effects``; by default the first.
+        A key of ``results.effects``; by default the first. Only those of the time key
+        run in time order, so a frame without keys needs ``time=`` in the fit.
     labels : dict, optional
         As in `panelkit.compare`.
     alpha : float

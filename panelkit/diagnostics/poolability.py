@@ -116,13 +116,13 @@ class Poolability(Summarised):
         )
 
     def _describe(self, alpha: float = 0.05) -> Content:
-        tests = tests_of(self)
+        tests = marked_tests(self)
         pairs = list(zip(HYPOTHESES, tests, strict=True))
         rows = tuple((f"{h}: {test.null}", *statistic_cells(test)) for h, test in pairs)
         grid = Grid(((self._heading, "Statistic", "p-value"),), (rows,), "ler")
         notes = [
             f"{', '.join(h for h, test in pairs if test.reason == reason)} cannot be "
-            f"tested: {marked_reason(reason, self._group)}."
+            f"tested: {reason}."
             for reason in dict.fromkeys(test.reason for test in tests)
             if reason
         ]
@@ -131,8 +131,16 @@ class Poolability(Summarised):
         return Content("", (grid,), tuple(notes))
 
 
-def marked_reason(reason: str, group: str) -> str:
-    """Mark the group that a reason speaks of, for a table's labels."""
+def marked_tests(found: Poolability) -> tuple[HypothesisTest, ...]:
+    """The three tests, with their reasons marked for a table's labels."""
+    group = found._group  # noqa: SLF001
+    return tuple(
+        replace(test, reason=test.reason and _marked(test.reason, group))
+        for test in tests_of(found)
+    )
+
+
+def _marked(reason: str, group: str) -> str:
     return re.sub(
         rf"\b(each|one) {re.escape(group)}(?!\w)",
         lambda m: f"{m[1]} {named(group)}",

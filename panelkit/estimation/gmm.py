@@ -121,6 +121,8 @@ def estimate_gmm(conditions: MomentConditions, drop: bool) -> GMM:
             f"There are too few instruments: {len(columns)} independent ones do not "
             f"identify {counted(len(variables), 'coefficient')}, any time effects "
             "included. Add terms or lags to gmm=, or terms to instruments=."
+            + " If a regressor is far from zero, centre it."
+            * (conditions.mixing is not None)
         )
     scatter, resid_ss = np.zeros_like(gram), 0.0
     for chunk in conditions.chunks():

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..diagnostics.poolability import HYPOTHESES, tests_of
+from ..diagnostics.poolability import HYPOTHESES, marked_tests, tests_of
 from ..errors import in_words, one_of
 from ..inference.hypothesis import HypothesisTest
 from ..report.content import R2, Cell, Row, fixed, marked
@@ -114,7 +114,7 @@ def statistic_rows(
 def poolability_rows(fits: list[Column], style: Style) -> tuple[list[Row], Tests]:
     """Write those of the three F-tests that some column has."""
     found = [
-        tests_of(fit.poolability) if hasattr(fit, "poolability") else (_ABSENT,) * 3
+        marked_tests(fit.poolability) if hasattr(fit, "poolability") else (_ABSENT,) * 3
         for fit in fits
     ]
     rows: list[Row] = []

@@ -542,3 +542,9 @@ def test_names_that_differ_by_a_no_break_space(flat):
     names = ("Firm " + flat["firm"].astype(str)).mask(flat.index < 3, "Firm\u00a01")
     with pytest.warns(pk.PanelWarning, match="differ only"):
         fit(flat.assign(firm=names))
+
+
+def test_a_warning_from_the_solver_points_at_the_callers_line(panel):
+    with pytest.warns(pk.PanelWarning, match="Left out") as caught:
+        pk.fit("y ~ x + trait", panel, drop_absorbed=True)
+    assert caught[0].filename == __file__

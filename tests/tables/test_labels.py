@@ -163,3 +163,14 @@ def test_new_statistics_weights_and_blank_tests(panel):
     close(list(map(float, found["Mean of dependent variable"])), means, 0, 5e-4)
     assert "H_beta, H_alpha and H_gamma cannot be tested in B: " in words(table)
     assert "Overidentification cannot be tested in A: the model has no" in words(table)
+
+
+def test_labels_reach_the_reasons_and_a_systems_tests(grunfeld):
+    labels, formula = {"firm": "Company"}, "inv ~ value + capital"
+    short = grunfeld.query("year < 1938")
+    table = pk.compare([pk.fit(formula, d) for d in (grunfeld, short)], labels=labels)
+    assert "for each Company" in " ".join(table.as_text().split())
+    assert (
+        "across Company"
+        in pk.fit(formula, grunfeld, "sur").summary(labels=labels).as_text()
+    )
