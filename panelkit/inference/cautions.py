@@ -48,12 +48,11 @@ def with_cautions(
     suspects &= np.array([not each.is_intercept for each in coefficients], dtype=bool)
     ways = {"time": "period"} if spec.kind == "kernel" else evidence.clusters
     for key, name in ways.items() if suspects.any() else ():
-        effective, groups = _effective_groups(evidence, key, suspects)
+        effective, between, groups = _spread(evidence, key, suspects)
         few = effective < min(_CONCENTRATED, 0.7 * groups)
-        # With a coefficient for nearly every cluster, the residuals cancel in them all.
-        saturated = (effective <= len(errors)) & (errors**2 < _COLLAPSED * classical)[
-            suspects
-        ]
+        # Where the model fits each group's mean, a contrast of those has no residual.
+        tiny = (errors**2 < _COLLAPSED * classical)[suspects]
+        saturated = tiny & (between > 0.7) & (effective <= len(errors))
         if len(thin := np.flatnonzero(suspects)[few | saturated]):
             which = _some([coefficients[j] for j in thin])
             notes.append(
@@ -72,22 +71,29 @@ def _some(coefficients: Sequence[Coefficient]) -> str:
     return f"{counted(len(coefficients), 'coefficient')} ({names})"
 
 
-def _effective_groups(
+def _spread(
     evidence: Evidence, key: str, suspects: Bools
-) -> tuple[Floats, int]:
-    """Count the groups that some coefficients' weights on the rows lie in, and all."""
+) -> tuple[Floats, Floats, int]:
+    """Describe how some coefficients' weights on the rows lie in a key's groups.
+
+    Return the effective number of groups, the share of the squared weights that lies
+    between the groups, and the number of groups.
+    """
     root = evidence.root[suspects]
 
-    def shares(shard: Scored) -> tuple[Floats | None, Floats | None, Floats, int]:
-        scores, way = shard.scores, shard.keys[key]
-        weights = (scores.whitener @ root.T).T @ scores.x.T
-        table = way.groups.sums(np.square(weights, out=weights).T)
-        if way.shared:
-            return table, None, table.sum(axis=0), 0
-        return None, np.square(table).sum(axis=0), table.sum(axis=0), len(table)
+    def totals(table: Floats) -> tuple[Floats, int]:
+        squared, plain = np.split(table[:, 1:], 2, axis=1)
+        between = np.square(plain) / np.maximum(table[:, :1], 1)
+        return np.array([squared, np.square(squared), between]).sum(axis=1), len(table)
 
-    table, squared, total, groups = evidence.shards.sum(shares)
-    if table is not None:
-        squared, groups = np.square(table).sum(axis=0), len(table)
-    assert squared is not None
-    return np.asarray(total**2 / squared), groups
+    def shares(shard: Scored) -> tuple[Floats | None, tuple[Floats, int] | None]:
+        scores, way = shard.scores, shard.keys[key]
+        weights = ((scores.whitener @ root.T).T @ scores.x.T).T
+        plain = way.groups.sums(weights)
+        squared = way.groups.sums(np.square(weights, out=weights))
+        table = np.column_stack([way.groups.counts, squared, plain])
+        return (table, None) if way.shared else (None, totals(table))
+
+    table, found = evidence.shards.sum(shares)
+    (total, squared, between), groups = found or totals(np.asarray(table))
+    return total**2 / squared, between / total, groups
