@@ -10,8 +10,7 @@ import numpy as np
 from ..errors import listing
 from ..formula.coefficients import ENDOGENOUS, Coefficient
 from ..formula.parsing import term_name
-from ..formula.quoting import canonical
-from ..formula.syntax import columns_in, looks_back
+from ..formula.syntax import columns_in, looks_back, split_lag
 from ..inference.fit import Fit
 from ..sample.dynamic import DynamicSample, Lags
 from ..sample.panel import Panel
@@ -43,19 +42,27 @@ def nickell_notes(fit: Fit) -> list[str]:
     ]
 
 
-def response_lags(sample: DynamicSample) -> Lags | None:
-    """Find the lags of the response itself among the GMM instruments."""
-    response = [canonical(sample.panel.recipe.formula.responses[0])]
-    own = (lags for lags, _ in sample.lagged)
-    return next((x for x in own if list(map(canonical, x.term)) == response), None)
+def _from_response(panel: Panel, lags: Lags) -> int | None:
+    """The first lag of the response that a gmm term takes, if it is the response."""
+    inner, depth = split_lag(lags.term[0])
+    same = len(lags.term) == 1 and (inner, 0) == split_lag(
+        panel.recipe.formula.responses[0]
+    )
+    return lags.first + depth if same else None
+
+
+def first_response_lag(sample: DynamicSample) -> int | None:
+    """The earliest lag of the response itself among the GMM instruments."""
+    firsts = (_from_response(sample.panel, lags) for lags, _ in sample.lagged)
+    return min((each for each in firsts if each is not None), default=None)
 
 
 def invalid_instruments(sample: DynamicSample, by_default: bool) -> Iterator[str]:
     """Say which of a dynamic model's instruments cannot be what the user meant."""
     panel = sample.panel
-    if (own := response_lags(sample)) is not None and own.first < 2:
+    if (first := first_response_lag(sample)) is not None and first < 2:
         yield (
-            f"Lag {own.first} of the response is part of the differenced error, so it "
+            f"Lag {first} of the response is part of the differenced error, so it "
             "is not a valid instrument. Start at lag 2, which is xtabond2's gmm(L.y)."
         )
     if not by_default:
@@ -71,7 +78,8 @@ def invalid_instruments(sample: DynamicSample, by_default: bool) -> Iterator[str
             f"{listing(made)} is a lag of the response, but is taken as an ordinary "
             "instrument. Write it with lag(...) in the formula."
         )
-    for lags in dict.fromkeys(lags for lags, _ in sample.lagged if lags is not own):
+    terms = dict.fromkeys(lags for lags, _ in sample.lagged)
+    for lags in (each for each in terms if _from_response(panel, each) is None):
         read = {str(c) for f in lags.term for c in columns_in(f, panel.recipe.scope)}
         alike = [
             c.name
@@ -88,13 +96,16 @@ def invalid_instruments(sample: DynamicSample, by_default: bool) -> Iterator[str
 
 def _ready_made_lags(sample: DynamicSample) -> list[str]:
     """Name the ordinary instruments that equal the response some periods before."""
-    usable, values, found = sample.usable[:, :200], sample.values[:, :, :200], []
-    for back in (1, 2, 3):
+
+    def equal(j: int, back: int, entities: slice) -> bool:
+        usable, values = sample.usable[:, entities], sample.values[:, :, entities]
         both = usable[back:] & usable[:-back]
-        earlier = values[-1, :-back][both]
-        found += [
-            sample.panel.terms[j]
-            for j in np.flatnonzero(sample.ordinary)
-            if both.any() and np.allclose(values[j, back:][both], earlier, 1e-6, 0)
-        ]
-    return found
+        own, earlier = values[j, back:][both], values[-1, :-back][both]
+        return bool(both.any() and np.allclose(own, earlier, 1e-6, 0))
+
+    return [
+        sample.panel.terms[j]
+        for j in map(int, np.flatnonzero(sample.ordinary))
+        # A few entities rule out nearly every column.
+        if any(equal(j, k, slice(200)) and equal(j, k, slice(None)) for k in (1, 2, 3))
+    ]

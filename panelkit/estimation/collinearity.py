@@ -15,6 +15,7 @@ from ..formula.coefficients import (
     INSTRUMENT,
     Coefficient,
     Part,
+    asked_for,
     in_role,
     names_of,
 )
@@ -42,13 +43,18 @@ def collinearity_error(
     )
 
 
-def require_references(regression: Regression) -> None:
-    """Refuse a stated reference at which its term is zero in every row."""
+def require_references(regression: Regression, lost: Bools) -> None:
+    """Refuse a stated reference without rows, if another level would take its place."""
     norms = (regression.panel.parent or regression.panel).raw_norms
-    pairs = zip(regression.layout.columns, norms, strict=False)
-    bases = [(c, norm) for c, norm in pairs if c.at_reference and not c.is_margin]
-    for each, _ in bases:
-        if not any(norm for other, norm in bases if other.term == each.term):
+    pairs = list(zip(regression.layout.columns, norms, strict=False))
+    for term in dict.fromkeys(c.term for c, norm in compress(pairs, lost) if norm):
+        bases = {
+            c: n
+            for c, n in pairs
+            if c.term == term and c.at_reference and not c.is_margin
+        }
+        if bases and not any(bases.values()):
+            each = next(iter(bases))
             level = next(p.level for p in each.parts if p.stated and p.is_base)
             raise PanelError(
                 f"{show(level)} cannot be the reference of {each.term_name}: the term "
@@ -124,7 +130,7 @@ def _how_to_choose(part: Part) -> str:
 
 def omission_notes(columns: Sequence[Coefficient], kept: Bools) -> tuple[str, ...]:
     """Say which columns were left out, and warn unless the formula asked for that."""
-    asked = np.array([each.dispensable for each in columns], dtype=bool)
+    asked = asked_for(columns, kept)
     notes = [
         f"The base level of {named(each.term_name)} is {show(part.reference)}."
         for each in compress(columns, ~kept & asked)

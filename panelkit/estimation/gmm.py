@@ -12,7 +12,7 @@ from ..algebra import Bools, Floats, Ints
 from ..algebra.absorb import pivoted_root
 from ..algebra.factor import Factor, independent, inverse, least_squares, only
 from ..errors import PanelError, counted, listing
-from ..formula.coefficients import EXOGENOUS, in_role
+from ..formula.coefficients import EXOGENOUS, asked_for, in_role
 from ..sample.shards import add
 from .moments import MomentConditions
 
@@ -197,7 +197,7 @@ def _estimable(
     spare = np.pad([c.expendability for c in panel.columns], (first, 0))
     order, kept = np.argsort(spare, kind="stable"), np.empty_like(wanted)
     kept[order] = independent(factor.r[:, order], only(noise, wanted)[order])
-    lost = (wanted & ~kept & (spare == 0))[first:]
+    lost = (wanted & ~kept)[first:] & ~asked_for(panel.columns, kept[first:])
     if lost.any() and not drop:
         raise PanelError(
             f"Cannot estimate {listing(compress(panel.terms, lost))}: absorbed by the "

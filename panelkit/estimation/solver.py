@@ -17,7 +17,7 @@ from ..algebra.factor import (
     two_stage,
 )
 from ..errors import PanelError, counted
-from ..formula.coefficients import ENDOGENOUS, EXOGENOUS, INSTRUMENT, in_role
+from ..formula.coefficients import ENDOGENOUS, EXOGENOUS, INSTRUMENT, asked_for, in_role
 from ..sample.panel import Panel
 from .collinearity import collinearity_error, require_references, unidentified_error
 from .layout import Layout
@@ -90,7 +90,10 @@ def _independent(
         kept[layout.redundant] = True
         if not kept[layout.loadings != 0].all():
             drop = None  # what remains would no longer add up to the constant
-    lost = ~kept & ~_dispensable(layout) & in_role(layout.columns, *roles)
+    spare = _dispensable(layout) & asked_for(layout.columns, kept)
+    lost = ~kept & ~spare & in_role(layout.columns, *roles)
+    if lost.any():
+        require_references(regression, lost)
     if lost.any() and not drop:
         raise collinearity_error(regression, fit, lost, drop is not None)
     return fit, kept
@@ -107,7 +110,6 @@ def independent_noise(regression: Regression) -> Floats:
     last = np.pad(_dispensable(regression.layout), (1, len(regression.added)))
     if not last.any():
         return noise
-    require_references(regression)
     turns = [each.expendability for each in regression.layout.columns]
     order = np.argsort(last * np.pad(turns, (1, len(regression.added))), kind="stable")
     for role in (ENDOGENOUS, INSTRUMENT):

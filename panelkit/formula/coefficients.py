@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -117,6 +118,24 @@ INTERCEPT = Coefficient()
 def names_of(coefficients: Iterable[Coefficient]) -> list[str]:
     """List some coefficients' names."""
     return [each.name for each in coefficients]
+
+
+def asked_for(columns: Sequence[Coefficient], kept: Bools) -> Bools:
+    """Mark the columns whose loss the formula asks for.
+
+    A margin, or a level that is the base only by default, must go whole. If part of it
+    stays, the rest are empty cells or collinear, like any other column.
+    """
+    blocks = [(c.term, frozenset(part.code for part in c.parts)) for c in columns]
+    stays = {
+        block
+        for c, block in compress(zip(columns, blocks, strict=True), kept)
+        if c.dispensable and not c.at_reference
+    }
+    pairs = zip(columns, blocks, strict=True)
+    return np.array(
+        [c.dispensable and (c.at_reference or b not in stays) for c, b in pairs], bool
+    )
 
 
 def in_role(coefficients: Iterable[Coefficient], *roles: str) -> Bools:

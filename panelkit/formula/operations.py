@@ -16,7 +16,7 @@ import pandas as pd
 
 from ..algebra import Bools
 from ..frame.source import Source
-from .syntax import not_a_power
+from .syntax import HANDLES_MISSING, not_a_power
 
 Causes = dict[str, Bools]  # the rows that are missing, by what is missing in them
 
@@ -95,7 +95,8 @@ class Operations:
         result, taken = self.call(text, np.where, False, *args), np.where(args[0], 0, 1)
         for j, choice in enumerate(choices):
             for name, rows in choice.causes.items():
-                self.causes = blame(name, rows & (taken == j), self.causes)
+                used = np.atleast_2d(taken.T == j).any(axis=0)
+                self.causes = blame(name, rows & used, self.causes)
         return result
 
     def call(
@@ -120,10 +121,15 @@ class Operations:
         return self.source.labelled(result, text) if fresh else result
 
     def _note_undefined(self, text: str, operands: list[Any]) -> None:
+        # What is still missing after a fill is undefined, whatever else is excused.
+        words = {
+            *re.findall(r"\w+", text),
+            *(n for n in self.excused if not n.isidentifier() and n in text),
+        }
         own = {
             name: rows
             for name, rows in self.excused.items()
-            if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text)
+            if name in words and not words & HANDLES_MISSING
         }
         for each in operands:
             listed = isinstance(each, np.ndarray) and each.shape == (len(self.source),)

@@ -10,8 +10,8 @@ from ..errors import PanelError
 from .quoting import canonical, display, quote
 from .scope import Scope
 
-_HANDLES_MISSING = {"fillna", "isna", "isnull", "notna", "notnull", "combine_first"}
-_HANDLES_MISSING |= {"isnan", "isfinite", "nan_to_num", "fmin", "fmax"}
+HANDLES_MISSING = {"fillna", "isna", "isnull", "notna", "notnull", "combine_first"}
+HANDLES_MISSING |= {"isnan", "isfinite", "nan_to_num", "fmin", "fmax"}
 _ALONG_ROWS = {"shift", "diff", "pct_change", "roll", "rolling", "expanding", "ewm"}
 _ALONG_ROWS |= {
     "cumsum",
@@ -71,7 +71,7 @@ def _crosses_entities(callee: ast.expr) -> bool:
 
 def handles_missing(call: ast.Call) -> bool:
     """Whether a call is one that looks for missing values or fills them."""
-    return getattr(call.func, "attr", getattr(call.func, "id", "")) in _HANDLES_MISSING
+    return getattr(call.func, "attr", getattr(call.func, "id", "")) in HANDLES_MISSING
 
 
 def tolerated(tree: ast.expr) -> set[str]:
@@ -138,12 +138,14 @@ def is_plain(code: str) -> bool:
     return isinstance(subject(code), ast.Name)
 
 
-def without_lag(code: str) -> str:
-    """Spell a factor canonically, less any lags around the whole of it."""
-    tree = subject(code)
+def split_lag(code: str) -> tuple[str, int]:
+    """Spell a factor canonically, less any lags around it, and count their periods."""
+    tree, depth = subject(code), 0
     while isinstance(tree, ast.Call) and getattr(tree.func, "id", "") == quote("lag"):
-        tree = shift_arguments(tree, display(code))[0]
-    return ast.unparse(tree)
+        tree, periods = shift_arguments(tree, display(code))
+        written = getattr(periods, "value", None)
+        depth += written if isinstance(written, int) else 1
+    return ast.unparse(tree), depth
 
 
 def contains(code: str, inner: str) -> bool:

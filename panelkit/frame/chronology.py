@@ -66,6 +66,8 @@ def _year_comes_last(values: Floats) -> bool:
         dated = _are_years(year) and ((lead >= 1) & (lead <= 3112)).all()
         # 201901 and 202001 are a year first, and its first month.
         year_first = ((lead >= 19) & (lead <= 21)).all()
+        # So are the school years 20182019 and 20192020.
+        year_first |= (np.diff(year[packed.argsort()]) > 0).all()
         day, month = np.divmod(lead, 100)
         day_first = day.all() and 1 < len(set(month)) and set(month) <= _MONTHS
         if (
@@ -104,16 +106,24 @@ def _as_numbers(text: pd.Index) -> pd.Index | None:
 
 
 def _two_parts(text: pd.Index) -> bool:
-    """Spot 6.00 or 600 for June 2000, and 25.01 for 25 January, across a turn."""
+    """Spot 6.00 or 600 for June 2000, and 25.01 for 25 January.
+
+    Read as such dates, the labels are more regular than as numbers.
+    """
     parts = text.str.extract(r"^(\d\d?)\.?(\d\d)$").astype(float).to_numpy()
     if np.isnan(parts).any():
         return False
     first, last = parts.T
-    by_month = set(first) <= _MONTHS
-    by_day = set(first) <= {*range(1, 32)} and set(last) <= _MONTHS
-    # Years and months follow on, where the decimals of 0.25 and 0.50 do not.
-    follow_on = set(np.diff(np.unique((last + 50) % 100))) == {1}
-    return (by_month or by_day) and follow_on and len(set(first)) > 1
+    readings = [(last + 50) % 100 * 12 + first] * (set(first) <= _MONTHS)
+    if text.str.contains(".", regex=False).all() and set(last) <= _MONTHS:
+        readings += [last * 31 + first] * (set(first) <= {*range(1, 32)})
+    return any(_regular(each) > _regular(first * 100 + last) for each in readings)
+
+
+def _regular(values: Floats) -> int:
+    """Count the steps that are the shortest."""
+    steps = np.diff(np.sort(values))
+    return int((steps == steps.min()).sum())
 
 
 def _parse(text: pd.Index) -> pd.Index | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import compress
 
 import numpy as np
@@ -15,10 +16,11 @@ from ..diagnostics.dynamic import (
     sargan_test,
     serial_correlation,
 )
-from ..diagnostics.dynamic_premises import response_lags
+from ..diagnostics.dynamic_premises import first_response_lag
 from ..diagnostics.poolability import Poolability, unavailable
 from ..errors import counted, whole
 from ..estimation.moments import LEVELS
+from ..estimation.omitted import Relations, relations
 from ..formula.naming import Naming
 from ..formula.parsing import term_name
 from ..frame.source import Source
@@ -36,6 +38,7 @@ from ..sample.recipe import design_on
 from .estimates import Estimates
 from .intervals import Band, IntervalKind
 from .panel_facts import panel_facts
+from .prediction import inestimable
 from .profile import Profile, treatments
 from .rows import Patterns
 from .system_prediction import linear
@@ -163,7 +166,10 @@ class DynamicResults(Estimates):
         source = panel.source if data is None else Source(data)
         x = design_on(source, panel.recipe, self._coefficients)
         table = pd.DataFrame({"predictions": x @ self._coef}, source.index.copy())
-        if data is None:
+        if data is not None:
+            found = self._relations
+            table.iloc[inestimable(found, panel, None, data, found.constants)] = np.nan
+        else:
             rows = panel.shards.only().rows
             table, x = self.fitted_values, x if rows is None else x[rows]
         if band is None:
@@ -172,6 +178,12 @@ class DynamicResults(Estimates):
             "GMM estimates neither the effects nor the errors' distribution"
         )
         return band.around(table, x, self._covariance)
+
+    @cached_property
+    def _relations(self) -> Relations:
+        panel = self._fit.panel
+        kept = np.isin(panel.terms, self._names)
+        return relations(None, kept, panel)
 
     def _profile(self) -> Profile:
         panel, conditions = self._fit.panel, self._fit.gmm.conditions
@@ -200,8 +212,9 @@ class DynamicResults(Estimates):
         drop: Patterns = None,
     ) -> Content:
         naming = Naming(labels, self._coefficients)
-        fit, own = self._fit, response_lags(self._fit.gmm.conditions.sample)
-        depth = max(own.first if own else 2, 2)  # the order that would void that lag
+        fit = self._fit
+        # The order of correlation that would void the first of the response's lags.
+        depth = max(first_response_lag(fit.gmm.conditions.sample) or 2, 2)
         serial = {order: self.serial_test(order) for order in (1, 2, depth)}
         right = [
             ("Instruments", count(self.n_instruments)),

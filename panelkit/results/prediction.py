@@ -19,6 +19,7 @@ from ..estimation.omitted import Relations, departs, relations
 from ..formula.coefficients import names_of
 from ..frame.source import Source
 from ..inference.fit import Fit
+from ..sample.panel import Panel
 from ..sample.rows import Sample
 from ..sample.shards import Shards
 from .estimates import Estimates
@@ -131,7 +132,9 @@ class PredictingResults(Estimates):
             values = values + self._new_effects(source)
             if band is not None:
                 x, more = self._net_of_effects(source, x)
-        values[self._inestimable(given, data, source)] = np.nan
+        if (found := self._relations) is not None and found.columns:
+            expected = self._expected(found, source)
+            values[inestimable(found, self._fit.panel, given, data, expected)] = np.nan
         out = pd.DataFrame({"predictions": values}, index=index)
         if band is not None:
             out = band.around(out, x, self._covariance, more + band.outcome * self.s2)
@@ -142,37 +145,13 @@ class PredictingResults(Estimates):
         fit = self._fit
         if fit.estimation is None or fit.shown.all():
             return None
-        return relations(fit.estimation.regression, fit.estimation.solution, fit.panel)
+        return relations(
+            fit.estimation.regression, fit.estimation.solution.kept, fit.panel
+        )
 
     def _expected(self, found: Relations, effects: Source | None) -> Floats:
         """Each relation's value in the fit; NaN where x'b need not meet it."""
-        return np.where(found.exact, self._fit.panel.centre @ found.weights, np.nan)
-
-    def _inestimable(self, exog: Any, data: Any, effects: Source | None) -> Ints:
-        """Find the new rows whose prediction depends on which column was left out."""
-        found, panel, none = (
-            self._relations,
-            self._fit.panel,
-            np.empty(0, dtype=np.intp),
-        )
-        if found is None or not found.columns or isinstance(exog, np.ndarray):
-            return none
-        used = np.flatnonzero(found.weights.any(axis=1))
-        try:
-            x = design_matrix(panel, [panel.columns[j] for j in used], exog, data)[0]
-        except PanelError:  # new data need not have the columns that were left out
-            return none
-        values, expected = x @ found.weights[used], self._expected(found, effects)
-        broken = departs(values, expected, found.weights, panel)
-        if len(rows := np.flatnonzero(broken.any(axis=1))):
-            lost = listing(
-                names_of(compress(found.columns, np.ravel(broken.any(axis=0)))), 3
-            )
-            warn(
-                f"In {counted(len(rows), 'row')} the prediction depends on {lost}, "
-                "which could not be estimated. Those predictions are NaN."
-            )
-        return rows
+        return found.constants
 
     def _no_outcome(self, effects: bool) -> str:
         """Why the model gives no interval for a new outcome, if it gives none."""
@@ -216,3 +195,25 @@ class PredictingResults(Estimates):
 
     def _new_effects(self, source: Source) -> Floats:
         raise PanelError("effects=True needs a model with fixed or random effects.")
+
+
+def inestimable(
+    found: Relations, panel: Panel, exog: Any, data: Any, expected: Floats
+) -> Ints:
+    """Find the new rows whose prediction depends on which column was left out."""
+    used, none = np.flatnonzero(found.weights.any(axis=1)), np.empty(0, dtype=np.intp)
+    if not found.columns or isinstance(exog, np.ndarray):
+        return none
+    try:
+        x = design_matrix(panel, [panel.columns[j] for j in used], exog, data)[0]
+    except PanelError:  # new data need not have the columns that were left out
+        return none
+    broken = departs(x @ found.weights[used], expected, found.weights, panel)
+    if len(rows := np.flatnonzero(broken.any(axis=1))):
+        lost = names_of(compress(found.columns, np.ravel(broken.any(axis=0))))
+        warn(
+            f"In {counted(len(rows), 'row')} the prediction depends on "
+            f"{listing(lost, 3)}, which could not be estimated. Those predictions are "
+            "NaN."
+        )
+    return rows

@@ -63,7 +63,9 @@ class Profile:
     def omitted(self) -> Omitted:
         """The regressors that were left out."""
         if self.estimation is not None:
-            return omitted_columns(self.estimation.regression, self.estimation.solution)
+            return omitted_columns(
+                self.estimation.regression, self.estimation.solution.kept
+            )
         shown = {each.identity for each in self.coefficients}
         return {c: {} for c in self.panel.regressors if c.identity not in shown}
 

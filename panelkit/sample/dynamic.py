@@ -14,7 +14,7 @@ from ..errors import PanelError, whole
 from ..formula.lookup import Lookup
 from ..formula.parsing import Formula, parse_term, term_name
 from ..formula.quoting import as_typed, canonical
-from ..formula.syntax import contains, without_lag
+from ..formula.syntax import contains, split_lag
 from ..formula.terms import Term
 from .panel import Panel
 
@@ -86,7 +86,7 @@ def read_lags(gmm: object, response: str) -> list[Lags]:
 def default_instruments(formula: Formula, gmm: Sequence[Lags]) -> list[Term]:
     """List the regressors that contain neither the response nor a term of ``gmm``."""
     suspects = [(formula.responses[0],), *(each.term for each in gmm)]
-    inner = [[without_lag(code) for code in term] for term in suspects]
+    inner = [[split_lag(code)[0] for code in term] for term in suspects]
     return [
         term
         for term in formula.terms

@@ -37,6 +37,7 @@ from .specifications import (
 from .statistics import (
     STATISTICS,
     blank_notes,
+    classical_notes,
     poolability_note,
     poolability_rows,
     statistic,
@@ -223,6 +224,7 @@ def compare(
     if not any(bodies):
         raise PanelError("The options leave the table without rows.")
 
+    remarks += classical_notes(dict(zip(titles, fits, strict=True)), tests)
     remarks += blank_notes(tests, titles)
     remarks += map(verbatim, [notes] if isinstance(notes, str) else notes or ())
     filled = tuple(map(tuple, filter(None, bodies)))

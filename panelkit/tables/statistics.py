@@ -87,8 +87,7 @@ def _labelled(fit: Column, name: str) -> dict[str, str]:
     profile, label = profile_of(fit), STATISTICS[name]
     if name in profile.measures or name.startswith("rsquared"):
         return profile.measures.get(name, {})
-    robust = profile.estimation is not None and profile.covariance.name != "unadjusted"
-    return {"Classical " * (robust and name == "f_statistic") + label: name}
+    return {label: name}
 
 
 def statistic_rows(
@@ -109,6 +108,18 @@ def statistic_rows(
                     short = label.removesuffix(", p-value")
                     tests.setdefault(short, [_ABSENT] * len(fits))[j] = value or _ABSENT
     return [(label, *cells) for label, cells in rows.items()], tests
+
+
+def classical_notes(columns: Mapping[str, Column], tests: Tests) -> list[str]:
+    """Say where the row of F ignores the covariance that the table names."""
+    label, profiles = STATISTICS["f_statistic"], map(profile_of, columns.values())
+    robust = [
+        title
+        for title, each in zip(columns, profiles, strict=True)
+        if each.estimation is not None and each.covariance.name != "unadjusted"
+    ]
+    note = f"The F of all slopes is the classical test, also in {in_words(robust)}."
+    return [note] * bool(robust and label in tests)
 
 
 def poolability_rows(fits: list[Column], style: Style) -> tuple[list[Row], Tests]:

@@ -183,3 +183,18 @@ def test_filling_one_variable_does_not_excuse_another(panel):
     with pytest.warns(pk.PanelWarning, match="Dropped"):
         res = pk.fit("y ~ I(x.fillna(0) + (np.log(z) > 0))", data, "pooled")
     assert res.nobs == (data["z"] > 0).sum()
+
+
+@pytest.mark.parametrize("term", ["I({} > 0)", "np.where({} > 0, 1, 0)"])
+def test_what_a_fill_leaves_missing_is_not_false(panel, term):
+    data = panel.assign(
+        z=panel["z"].where(panel["x"] > 2), v=panel["v"].where(panel["w"] > 1.5)
+    )
+    data["filled"] = data["z"].fillna(data["v"])
+    with pytest.warns(pk.PanelWarning, match="Dropped"):
+        found, expected = (
+            pk.fit("y ~ " + term.format(each), data)
+            for each in ("z.fillna(v)", "filled")
+        )
+    assert found.nobs == data["filled"].count()
+    close(found.params, expected.params)

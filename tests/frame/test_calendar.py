@@ -200,3 +200,20 @@ def test_mixed_fiscal_year_ends_point_to_time_step(data):
     )
     with pytest.raises(pk.PanelError, match="time_step"):
         pk.fit("y ~ lag(x)", flat.assign(year=days), **KEYS)
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        [str(day) for day in range(190, 210) if day % 7 < 5][:14],
+        [str(month) for month in range(593, 608) if month != 603],
+        MONTHS.shift(216).strftime("%y%m"),
+        [year * 10_001 + 1 for year in range(2005, 2019)],
+    ],
+)
+def test_counts_and_year_first_labels_keep_their_order(data, labels):
+    found, expected = (
+        pk.fit(FORMULA, relabel(data, each), time_step="observed", **KEYS)
+        for each in (labels, range(14))
+    )
+    same_fit(found, expected)

@@ -280,3 +280,8 @@ def test_errors_that_collapse_over_several_cells_are_warned_of(
     data = balanced.assign(treat=1.0 * (balanced["sector"] < 2))
     with pytest.warns(pk.PanelWarning, match="far too small"):
         pk.fit(formula, data, model, **options)
+
+
+def test_small_errors_of_contrasts_within_clusters_draw_no_warning(grunfeld):
+    res = pk.fit("inv ~ value + capital + C(year)", grunfeld, "pooled", cluster="firm")
+    assert "far too small" not in " ".join(res.summary().as_text().split())

@@ -252,7 +252,7 @@ def test_chi_squared_under_cr2_points_to_the_f_test(grunfeld):
     res = pk.fit("inv ~ value + capital", grunfeld, cluster="firm", cov_type="CR2")
     assert "Use f_test" in res.wald_test("value = 0, capital = 0").note
     assert not res.f_test("value = 0, capital = 0").note
-    assert "Classical F, all" in words(pk.compare([res], stats=["f_statistic"]))
+    assert "is the classical test" in words(pk.compare([res], stats=["f_statistic"]))
 
 
 def test_draws_that_the_effects_absorb_are_left_out():

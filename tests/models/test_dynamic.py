@@ -208,6 +208,7 @@ def test_the_origin_of_an_ordinary_instrument_does_not_matter(model, far, near):
         ("lag(y) + exp(lag(x))", {"y": [2, 3], "exp(x)": [2, 3]}, "another spelling"),
         ("before + x", {"y": [2, 3]}, "'before' is a lag of the response"),
         ("lag(y) + x", {"y": [1, 3]}, "Lag 1 of the response"),
+        ("lag(y) + x", {"lag(y)": [0, 2]}, "Lag 1 of the response"),
     ],
 )
 def test_instruments_that_cannot_be_valid_are_warned_of(right, gmm, message):

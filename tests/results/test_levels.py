@@ -115,7 +115,7 @@ def test_the_control_groups_coefficients_are_not_passed_off_as_effects(data):
         res.by_level("year")
 
 
-@pytest.mark.parametrize("model", ["twoway", "pooled", "first_difference"])
+@pytest.mark.parametrize("model", ["twoway", "within", "first_difference"])
 def test_a_reference_needs_treated_rows(data, model):
     data = data[(data["treat"] == 0) | (values(data, "year") != 2000)]
     with pytest.raises(pk.PanelError, match="2000 cannot be the reference"):
@@ -139,3 +139,11 @@ def test_levels_that_need_a_second_reference_are_refused(data):
 def test_levels_that_are_something_else(data, levels, message):
     with pytest.raises(pk.PanelError, match=message):
         pk.fit(STUDY, data).joint_test("year", levels)
+
+
+def test_effects_by_cohort_need_no_rows_at_the_reference(panel):
+    data = panel.assign(on=1.0 * (values(panel, "year") > 2003) * (panel["sector"] > 0))
+    res = pk.fit("y ~ C(sector, Treatment(0)):on | firm + year", data)
+    own = [data["on"] * (data["sector"] == k) for k in (1, 2, 3)]
+    full = ols(np.column_stack([*own, dummies(data, "firm", "year")]), data["y"])
+    close(res.by_level("sector")["estimate"], [0, *full.coef[:3]])

@@ -6,7 +6,7 @@ import pytest
 
 import panelkit as pk
 
-from ..dense import close, values
+from ..dense import close, needs, values
 
 pytestmark = pytest.mark.filterwarnings("ignore:Left out")
 
@@ -57,3 +57,23 @@ def test_what_the_effects_absorb_or_a_reference_settles_stays_predictable(panel)
     effect = res.by_level("year")["estimate"][values(data, "year")].to_numpy()
     close(untreated, data["y"] - res.resids - effect * data["treat"])
     assert np.isfinite(res.predict(data=data.drop(columns="trait"))).all(axis=None)
+
+
+@pytest.mark.parametrize("cell", [("b", 0), ("a", 1)])
+@pytest.mark.parametrize("start", ["", "0 + "])
+def test_an_empty_cell_at_a_base_level_has_none_either(panel, cell, start):
+    data = panel[(panel["g"] != cell[0]) | (panel["sector"] != cell[1])]
+    formula = f"y ~ {start}C(g, Treatment('a')):C(sector)"
+    res = pk.fit(formula, data, "pooled", drop_absorbed=True)
+    with pytest.warns(pk.PanelWarning, match="could not be estimated"):
+        found = res.predict(data=pd.DataFrame([cell], columns=["g", "sector"]))
+    assert found.isna().all(axis=None)
+
+
+@pytest.mark.parametrize("model", ["arellano_bond", "blundell_bond"])
+def test_a_dynamic_model_predicts_only_what_it_identifies(balanced, model):
+    data = balanced.eval("both = x + z")
+    res = pk.fit("y ~ x + z + both", data, model, drop_absorbed=True, **needs(model))
+    close(res.predict(data=data), res.fitted_values)
+    with pytest.warns(pk.PanelWarning, match="depends on 'both'"):
+        assert res.predict(data=data.assign(both=9.0)).isna().all(axis=None)
