@@ -157,15 +157,16 @@ class Schur:
         if len(free) <= DENSE_LEVELS and not isinstance(self.matrix, Unformed):
             scaled = self.matrix.as_dense() * scale * scale[:, None]
             solution, rank = _solve_dense(scaled, rhs)
-        else:
-            solution = conjugate_gradients(
-                lambda v: scale[:, None] * (self.matrix @ (scale[:, None] * v)),
-                preconditioner(self.matrix, scale),
-                rhs,
-                _TOLERANCE**2 * self.squares,
-            )
-            return solution * scale[:, None], None
-        return solution * scale[:, None], rank
+            # Two factors' rank is known, so a lower one means a faint link was lost.
+            if self.spans[1:] or rank == free.sum():
+                return solution * scale[:, None], rank
+        solution = conjugate_gradients(
+            lambda v: scale[:, None] * (self.matrix @ (scale[:, None] * v)),
+            preconditioner(self.matrix, scale),
+            rhs,
+            _TOLERANCE**2 * self.squares,
+        )
+        return solution * scale[:, None], None
 
 
 @dataclass(frozen=True, eq=False)

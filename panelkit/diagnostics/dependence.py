@@ -98,7 +98,10 @@ def cross_sectional(fit: Fit, strict: bool) -> HypothesisTest:
     """Test a fit's residuals. ``strict`` refuses time effects, not just warns."""
     fit.panel.require("time", "Pesaran's CD test")
     require_rows(fit, "Pesaran's CD test")
-    shard = own_residuals(fit, "Pesaran's CD test")
+    # A period's own residuals sum to zero, whatever the dependence.
+    shard = (
+        fit.rows.only() if fit.by == "time" else own_residuals(fit, "Pesaran's CD test")
+    )
     keys = shard.sample.keys
     if not {"entity", "time"} <= keys.keys():
         raise PanelError(
@@ -107,9 +110,7 @@ def cross_sectional(fit: Fit, strict: bool) -> HypothesisTest:
     weights = shard.sample.weights
     sums = keys["time"].groups.sums(shard.unweighted[:, None], weights)
     if not fit.period_means and (
-        "time" in fit.effects
-        or fit.by == "time"
-        or np.square(sums).sum() < 1e-14 * fit.resid_ss
+        "time" in fit.effects or np.square(sums).sum() < 1e-14 * fit.resid_ss
     ):
         problem = (
             "Time effects or period dummies make the residuals sum to about zero in "

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, Unpack
+from typing import TYPE_CHECKING, Any, ClassVar, Self, Unpack
 
 import pandas as pd
 
@@ -207,7 +207,7 @@ def _dask_clusters(spec: CovarianceSpec) -> list[str]:
 class ByOptions(SampleOptions, total=False):
     """Those of a model that works on the groups of one key."""
 
-    by: Literal["entity", "time"]
+    by: str
 
 
 class ByKey(SingleEquation):

@@ -45,7 +45,7 @@ _KNOWN = "known variances"
 class RandomOptions(SampleOptions, total=False):
     """What `RandomEffects.from_formula` takes."""
 
-    effects: Literal["entity", "time", "twoway"]
+    effects: str
 
 
 class RandomEffects(SingleEquation):

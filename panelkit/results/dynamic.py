@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import compress
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -58,8 +59,8 @@ class DynamicResults(Estimates):
         self._set(_df_resid=self.nobs - len(fit.step.coef))
 
     @property
-    def model(self) -> ModelSpellings:
-        """The model that was fitted."""
+    def model(self) -> Any:
+        """The model that was fitted, which may be of a class of your own."""
         return self._model
 
     @property

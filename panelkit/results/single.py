@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -59,8 +59,8 @@ class PanelResults(PanelSpellings, InstrumentResults, PredictingResults):
         self._set(_df_resid=fit.nobs - fit.df_model)
 
     @property
-    def model(self) -> ModelSpellings:
-        """The model that was fitted."""
+    def model(self) -> Any:
+        """The model that was fitted, which may be of a class of your own."""
         return self._model
 
     @property

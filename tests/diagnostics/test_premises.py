@@ -159,3 +159,10 @@ def test_rsquared_labels_are_those_of_reghdfe(panel):
     assert "Between" not in words(res) + words(
         pk.fit(FORMULA, make_panel(), "first_difference")
     )
+
+
+def test_cd_after_fama_macbeth_keeps_the_common_shocks(balanced):
+    res = pk.fit(FORMULA, balanced, "fama_macbeth")
+    errors = balanced["y"] - design(balanced) @ res.params
+    pairs = errors.unstack("firm").corr().to_numpy()[np.triu_indices(12, 1)]
+    close(pk.pesaran_cd(res).stat, 3 * pairs.sum() / np.sqrt(len(pairs)))

@@ -177,3 +177,21 @@ def test_a_large_well_filled_table_is_solved_without_forming(monkeypatch, weight
     # The dense factorisation, which the tests above tie to dummies.
     same_fit(res, pk.fit(FORMULA, data, "twoway", weights=weights))
     assert res.df_resid == len(data) - 2 - (500 + 450 - 2)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_links_of_very_little_weight_still_absorb(seed):
+    rng, (worker, period) = np.random.default_rng(seed), np.divmod(np.arange(6000), 4)
+    moved = (period >= 2) & (rng.random(1500) < 0.18)[worker]
+    firm = np.where(moved, rng.integers(500, size=1500)[worker], worker % 500)
+    data = pd.DataFrame(
+        {
+            "worker": worker,
+            "firm": firm,
+            "y": rng.normal(size=6000),
+            "size": rng.normal(size=500)[firm],
+            "w": 10 ** rng.uniform(-6, 6, 6000),
+        }
+    )
+    with pytest.raises(pk.PanelError, match="'size' is absorbed"):
+        pk.fit("y ~ size | worker + firm", data, weights="w")
