@@ -155,7 +155,7 @@ def pesaran_cd(res: PanelResults) -> HypothesisTest:
     ----------
     res : results
         Its residuals are correlated over the periods that each pair of entities shares.
-        After an average of regressions, they are each regression's own.
+        After an average of entities' regressions, they are each regression's own.
 
     Returns
     -------

@@ -17,6 +17,15 @@ _SWEPT = (
     "Sweeping out period means biases this statistic downward, so only a large "
     "positive value is evidence of dependence."
 )
+_CENTRED = (
+    "Time effects or period dummies make the residuals sum to about zero in each "
+    "period, so the CD statistic is biased downward and not standard normal."
+)
+_DRIFTING = (
+    "After a regression for each period, the residuals are those of the average "
+    "coefficients, so the CD statistic takes any change in the coefficients over time "
+    "for dependence."
+)
 _FLAT = 1e-12  # a variance below this share of the mean square is rounding error
 
 
@@ -94,8 +103,17 @@ def _by_block(values: sparse.csr_array, seen: sparse.csr_array) -> tuple[float, 
     return float(total), pairs
 
 
+def _distortion(fit: Fit, period_sums: Floats) -> str:
+    """Say how the model itself moves the statistic, if it does."""
+    if fit.period_means:
+        return ""
+    if "time" in fit.effects or np.square(period_sums).sum() < 1e-14 * fit.resid_ss:
+        return _CENTRED
+    return _DRIFTING if fit.by == "time" else ""
+
+
 def cross_sectional(fit: Fit, strict: bool) -> HypothesisTest:
-    """Test a fit's residuals. ``strict`` refuses time effects, not just warns."""
+    """Test a fit's residuals. ``strict`` refuses a distorted test, not just warns."""
     fit.panel.require("time", "Pesaran's CD test")
     require_rows(fit, "Pesaran's CD test")
     # A period's own residuals sum to zero, whatever the dependence.
@@ -109,14 +127,7 @@ def cross_sectional(fit: Fit, strict: bool) -> HypothesisTest:
         )
     weights = shard.sample.weights
     sums = keys["time"].groups.sums(shard.unweighted[:, None], weights)
-    if not fit.period_means and (
-        "time" in fit.effects or np.square(sums).sum() < 1e-14 * fit.resid_ss
-    ):
-        problem = (
-            "Time effects or period dummies make the residuals sum to about zero in "
-            "each period, so the CD statistic is biased downward and not standard "
-            "normal."
-        )
+    if problem := _distortion(fit, sums):
         if strict:
             raise PanelError(problem)
         warn(problem)

@@ -165,4 +165,6 @@ def test_cd_after_fama_macbeth_keeps_the_common_shocks(balanced):
     res = pk.fit(FORMULA, balanced, "fama_macbeth")
     errors = balanced["y"] - design(balanced) @ res.params
     pairs = errors.unstack("firm").corr().to_numpy()[np.triu_indices(12, 1)]
-    close(pk.pesaran_cd(res).stat, 3 * pairs.sum() / np.sqrt(len(pairs)))
+    with pytest.warns(pk.PanelWarning, match="coefficients over time"):
+        close(pk.pesaran_cd(res).stat, 3 * pairs.sum() / np.sqrt(len(pairs)))
+    assert "coefficients over time" in res.pesaran_cd.reason
