@@ -77,6 +77,7 @@ def test_two_spellings(model, seed):
 
 @seeds
 @every_model
+@pytest.mark.slow
 def test_relabelling_levels(model, seed):
     data = sample(model, seed).assign(
         g=lambda d: np.where(

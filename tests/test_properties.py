@@ -30,6 +30,7 @@ def estimates(data, model):
 @pytest.mark.parametrize("model", pk.available_models())
 @quick
 @given(seed=seeds)
+@pytest.mark.slow
 def test_row_order_and_entity_labels(model, seed):
     data, labels = sample(model, seed), np.random.default_rng(seed).permutation(9)
     moved = data.sample(frac=1, random_state=seed)
@@ -49,6 +50,7 @@ def test_row_order_and_entity_labels(model, seed):
 @pytest.mark.parametrize("model", pk.available_models())
 @quick
 @given(seed=seeds, a=scales, b=scales)
+@pytest.mark.slow
 def test_rescaling(model, seed, a, b):
     data = sample(model, seed)
     scaled = data.assign(y=data["y"] * a, x=data["x"] * b)
@@ -115,6 +117,7 @@ terms = st.recursive(
     | terms,
     side=st.sampled_from(["y ~ {}", "{} ~ x", "y ~ x | {}", "{}"]),
 )
+@pytest.mark.slow
 def test_any_formula(text, side):
     use(side.format(text), make_panel(6, 5).reset_index())
 
@@ -161,6 +164,7 @@ CELLS = [
         ]
     ),
 )
+@pytest.mark.slow
 def test_any_frame(model, shape, column, cells, rows, formula, options):
     data = make_panel(*shape).reset_index()
     data[column] = pd.Series(

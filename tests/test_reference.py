@@ -45,6 +45,7 @@ def step(value, name):
 
 @pytest.mark.filterwarnings("ignore::panelkit.PanelWarning")
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["id"])
+@pytest.mark.slow
 def test_agrees_with_source(case):
     result = run(case)
     for path, expected in case["expect"].items():

@@ -126,6 +126,7 @@ def test_poolability_by_any_column(panel, terms, effects):
     close(pk.poolability(res, by="sector", terms=terms).h_beta.stat, tests.h_beta.stat)
 
 
+@pytest.mark.slow
 def test_simulated_pvalues_for_sur():
     """With a known covariance the Wald statistics are exactly chi-squared."""
     data = make_panel(3, 12)

@@ -35,6 +35,7 @@ def pairwise_cd(resids):
 
 
 @pytest.mark.parametrize("kind", ["holes", "attrition"])
+@pytest.mark.slow
 def test_pesaran_cd(kind):
     data = make_panel(270, 6, keep=0.5 if kind == "holes" else 1)
     if kind == "attrition":

@@ -351,6 +351,7 @@ def test_sparse_equations_add_up(monkeypatch):
 
 @pytest.mark.filterwarnings("ignore:The firm variance")
 @pytest.mark.parametrize("method", ["g2sls", "ec2sls"])
+@pytest.mark.slow
 def test_random_effects_with_instruments(method):
     res, expected = both(
         "by entity", IV, model="random", iv_method=method, cluster="firm"
@@ -362,6 +363,7 @@ def test_random_effects_with_instruments(method):
 @pytest.mark.filterwarnings("ignore:Dropped")
 @pytest.mark.parametrize("room", [0, 1e9])
 @pytest.mark.parametrize("formula", [FORMULA, "y ~ lag(x)"])
+@pytest.mark.slow
 def test_a_scattered_frame_is_shuffled_once(monkeypatch, tmp_path, room, formula):
     from panelkit.distributed import shuffle
 

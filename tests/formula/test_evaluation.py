@@ -54,6 +54,7 @@ def number(rng, depth):
 
 
 @pytest.mark.parametrize("seed", range(60))
+@pytest.mark.slow
 def test_random_formulas_equal_patsy_in_fit_and_prediction(seed):
     rng = np.random.default_rng(seed)
     data = make_panel(12, 12, seed=seed).reset_index().astype({"g": object})

@@ -65,6 +65,7 @@ def test_quoted_names(panel):
     assert list(res.effects) == ["my g"]
 
 
+@pytest.mark.slow
 def test_a_thousand_terms():
     rng = np.random.default_rng(0)
     data = pd.DataFrame(

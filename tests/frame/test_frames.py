@@ -342,6 +342,7 @@ def test_drop_absorbed(flat):
 
 
 @pytest.mark.parametrize("model", [*SINGLE, "unrestricted", "sur", "multivariate"])
+@pytest.mark.slow
 def test_results_are_independent_of_the_frame_and_survive_pickle(model):
     pytest.importorskip("cloudpickle")  # for a local function
 

@@ -63,6 +63,7 @@ def entity(own, system, orthogonal, collapse, timed):
     ("system", "orthogonal", "collapse", "timed"),
     list(itertools.product([0, 1], repeat=4)),
 )
+@pytest.mark.slow
 def test_equals_dense_gmm(system, orthogonal, collapse, timed, monkeypatch):
     monkeypatch.setattr(moments, "_CHUNK", 1)
     monkeypatch.setattr(moments, "_KEPT", 10**9 * collapse)

@@ -95,6 +95,7 @@ def test_equals_dense_2sls(effects, weighted, intercept):
 @pytest.mark.filterwarnings("ignore::panelkit.PanelWarning")
 @pytest.mark.parametrize("options", COVARIANCES)
 @pytest.mark.parametrize("model", MODELS)
+@pytest.mark.slow
 def test_invariances_and_diagnostics_under_each_covariance(model, options):
     if model == "between" and options.get("cluster", options.get("cov_type")) in (
         "kernel",

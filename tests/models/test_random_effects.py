@@ -140,6 +140,7 @@ def test_two_way_nerlove_unbalanced(panel):
 
 
 @pytest.mark.parametrize("effects", EFFECTS)
+@pytest.mark.slow
 def test_ml_maximises_the_dense_likelihood(panel, effects):
     res = random(panel, effects=effects, method="ml")
     x, y, keys = design(panel), panel["y"].to_numpy(), res.variance_components.index

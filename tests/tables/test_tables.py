@@ -220,6 +220,7 @@ def test_word(hostile, tmp_path):
     assert set(HOSTILE) <= {cell.text for row in table.rows for cell in row.cells}
 
 
+@pytest.mark.slow
 def test_everything_printable_saves_in_every_format(grunfeld, fits, tmp_path):
     pytest.importorskip("docx"), pytest.importorskip("openpyxl")
     res, system = fits["FE"], pk.fit(INVESTMENT, grunfeld.loc[1:3], "sur")
